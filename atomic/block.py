@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..devs.models import Bag
-from ..model.formulas import signal_port
+from ..expressions.binding import signal_port
 from ..numerics import pace
 from ..numerics.accumulation import Accumulation
 from ..numerics.clock import EPSILON, RESOLUTION, shortest_step

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ..devs.models import Bag
-from ..model.formulas import CLOCK_PORT, signal_port
+from ..expressions.binding import CLOCK_PORT, signal_port
 from ..numerics.clock import shortest_step
 from ..numerics.formula import Breakdown, Formula
 from ..numerics.polynomial import Polynomial

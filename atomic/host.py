@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..devs import guests
+from ..devs import pypdevs_adapter
 from ..devs.models import Atomic, Bag
 from ..errors import Error, quoted, suggestion
 from ..model.discrete import Discrete
@@ -132,7 +132,7 @@ class Host(Scheduled):
         self._schedule()
 
     def _schedule(self) -> None:
-        advance = guests.checked_advance(self.guest.time_advance())
+        advance = pypdevs_adapter.checked_advance(self.guest.time_advance())
         # Making up for the last rounding keeps a periodic guest in step with periodic blocks.
         self.due = self._next = self.time + max(advance + self._lost, 0.0) if advance else self.time
         self._lost = math.fsum([self.time, advance, self._lost, -self._next]) if advance < math.inf else 0.0
@@ -160,7 +160,7 @@ def _described(error: Exception) -> str:
     if isinstance(error, (Breakdown, Error)):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
-    ours = (__file__, guests.__file__)
+    ours = (__file__, pypdevs_adapter.__file__)
     theirs = next((frame.filename for frame in frames if frame.filename not in ours), frames[-1].filename)
     frame = next(frame for frame in reversed(frames) if frame.filename == theirs)
     return f"{frame.name} ({Path(frame.filename).name}, line {frame.lineno}) raised {type(error).__name__}: {error}"

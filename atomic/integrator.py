@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 
 from ..devs.models import Bag
-from ..model.formulas import signal_port
+from ..expressions.binding import signal_port
 from ..numerics import pace
 from ..numerics.accumulation import Accumulation
 from ..numerics.clock import shortest_step

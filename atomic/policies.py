@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from random import Random
 from typing import NamedTuple
 
-from ..model.points import pick_in_range
+from ..expressions.points import pick_in_range
 from ..numerics.condition import Forecast
 from ..numerics.forecast import first_enabled, first_holding, holds_at, is_before, random_moment
 from .chart import Ends, Jump, Place, Stay

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ..devs.models import Atomic, Bag
-from ..model.formulas import CLOCK_PORT
+from ..expressions.binding import CLOCK_PORT
 from ..numerics.clock import tick
 from ..numerics.formula import Breakdown, Sliding
 from ..numerics.segment import SMOOTH, Segment, clock

@@ -22,9 +22,9 @@ from ..atomic.replay import Replay
 from ..atomic.supervisor import ANY_ENTRY, Supervisor, location_port, variable_port
 from ..atomic.turns import Turns
 from ..devs.models import Atomic, Coupled
+from ..expressions.binding import signal_port
+from ..expressions.symbolic import Expr
 from ..model.automaton import Automaton
-from ..model.expressions import Expr
-from ..model.formulas import signal_port
 from ..model.system import Leaf
 from ..numerics.formula import Formula
 from .charting import Charting

@@ -12,10 +12,10 @@ import sympy
 from ..atomic.chart import Chart, Jump, Place
 from ..atomic.messages import CHOICE
 from ..errors import ModelError, quoted
+from ..expressions.binding import as_float
+from ..expressions.patterns import Instance
+from ..expressions.symbolic import Expr, Range, show, symbol
 from ..model.automaton import Automaton, Edge, Location
-from ..model.expressions import Expr, Range, show, symbol
-from ..model.formulas import as_float
-from ..model.patterns import Instance
 from ..model.system import Leaf
 from ..numerics.condition import Condition
 from ..numerics.formula import Formula

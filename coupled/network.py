@@ -9,8 +9,8 @@ from ..atomic.journal import Journal
 from ..atomic.scheduled import Relay
 from ..atomic.turns import Turns
 from ..devs.models import Coupled, Model
+from ..expressions.binding import signal_port
 from ..model.automaton import Automaton
-from ..model.formulas import signal_port
 from ..model.system import Leaf, Pin, System
 from .automaton import CoupledAutomaton
 from .parts import CoupledPart

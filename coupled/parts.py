@@ -13,8 +13,8 @@ from ..atomic.source import Source
 from ..blocks.primitives import Delay, Quantizer, Recording, Table
 from ..devs.models import Atomic, Coupled
 from ..errors import ModelError
+from ..expressions.binding import signal_port
 from ..model.discrete import Discrete
-from ..model.formulas import signal_port
 from ..model.system import Leaf
 from ..numerics.formula import Affine
 from .settings import Settings

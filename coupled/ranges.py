@@ -9,7 +9,7 @@ import sympy
 from sympy.core.relational import Relational
 
 from ..atomic.policies import FRACTIONS
-from ..model.expressions import Expr, Range, affine_form, apply, exact, substitute, symbol
+from ..expressions.symbolic import Expr, Range, affine_form, apply, exact, substitute, symbol
 
 
 def clipped(value: Expr, ends: Range) -> Expr:

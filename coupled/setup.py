@@ -8,9 +8,9 @@ from typing import Any
 from ..atomic.journal import Journal, Track
 from ..atomic.turns import Turns
 from ..errors import ModelError, suggestion
+from ..expressions.symbolic import Range
 from ..model.automaton import Automaton
 from ..model.discrete import Discrete
-from ..model.expressions import Range
 from ..model.system import Leaf, Pin, System
 from ..numerics.condition import DEGREE
 from .automaton import CoupledAutomaton

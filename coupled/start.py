@@ -13,11 +13,11 @@ import sympy
 from ..atomic.chart import Ends
 from ..atomic.replay import within
 from ..errors import ModelError, quoted
+from ..expressions.binding import Binder
+from ..expressions.patterns import Instance
+from ..expressions.points import pick_in_range, pick_point
+from ..expressions.symbolic import Expr, Range, show, substitute, symbol
 from ..model.automaton import Automaton, Location
-from ..model.expressions import Expr, Range, show, substitute, symbol
-from ..model.formulas import Binder
-from ..model.patterns import Instance
-from ..model.points import pick_in_range, pick_point
 from ..model.system import Leaf
 from ..numerics.formula import Breakdown
 from ..numerics.segment import Segment

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from .analysis.polyhedra import synthesize as synthesize
     from .analysis.verdict import Verdict as Verdict
     from .analysis.verify import verify as verify
-    from .devs.models import Atomic as Atomic
     from .errors import Error as Error
     from .errors import ModelError as ModelError
     from .errors import RunWarning as RunWarning
@@ -21,16 +20,17 @@ if TYPE_CHECKING:
     from .formats.load import load as load
     from .formats.spaceex import export_spaceex as export_spaceex
     from .formats.tchecker import export_tchecker as export_tchecker
-    from .formats.uppaal import export_uppaal as export_uppaal
+    from .formats.uppaal.export import export_uppaal as export_uppaal
     from .model.automaton import Automaton as Automaton
+    from .model.discrete import Atomic as Atomic
     from .model.discrete import Discrete as Discrete
     from .model.matrices import LinearSystem as LinearSystem
     from .model.network import Network as Network
     from .simulation.experiment import to_pypdevs as to_pypdevs
     from .simulation.run import Run as Run
     from .simulation.simulate import simulate as simulate
-    from .simulation.sweep import sweep as sweep
-    from .views.diagram import diagram as diagram
+    from .simulation.sweeps.sweep import sweep as sweep
+    from .views.diagrams.diagram import diagram as diagram
 
 # Each name loads its module on first use, so that importing the package costs nothing.
 _HOMES = {
@@ -42,7 +42,7 @@ _HOMES = {
     "to_pypdevs": ".simulation.experiment",
     "load": ".formats.load",
     "examples": ".examples",
-    "export_uppaal": ".formats.uppaal",
+    "export_uppaal": ".formats.uppaal.export",
     "export_tchecker": ".formats.tchecker",
     "export_spaceex": ".formats.spaceex",
     "verify": ".analysis.verify",
@@ -51,10 +51,10 @@ _HOMES = {
     "instrument": ".analysis.instrumented",
     "certify": ".analysis.certificate",
     "blocks": ".blocks",
-    "Atomic": ".devs.models",
+    "Atomic": ".model.discrete",
     "Discrete": ".model.discrete",
-    "diagram": ".views.diagram",
-    "sweep": ".simulation.sweep",
+    "diagram": ".views.diagrams.diagram",
+    "sweep": ".simulation.sweeps.sweep",
     "Error": ".errors",
     "ModelError": ".errors",
     "SimulationError": ".errors",

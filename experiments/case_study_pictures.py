@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.patches import Circle, Rectangle
 
 import devs_hybrid as dh
-from devs_hybrid.views.figures import ACCENT, LINE, finish, new_figure
+from devs_hybrid.views.plots.figures import ACCENT, LINE, finish, new_figure
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 GREY = "0.55"

@@ -4,9 +4,9 @@ import time
 
 import numpy as np
 
-from devs_hybrid.model.expressions import Range
-from devs_hybrid.model.linear import ONE, Linearizer, floating
-from devs_hybrid.model.resolved import Resolved
+from devs_hybrid.analysis.resolved import Resolved
+from devs_hybrid.expressions.linear import ONE, Linearizer, floating
+from devs_hybrid.expressions.symbolic import Range
 
 
 def timed(function, *arguments, **options):

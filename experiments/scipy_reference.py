@@ -5,8 +5,8 @@ import sympy
 from scipy.integrate import solve_ivp
 from sympy.core.relational import Relational
 
-from devs_hybrid.model.expressions import symbol
-from devs_hybrid.model.resolved import Resolved
+from devs_hybrid.analysis.resolved import Resolved
+from devs_hybrid.expressions.symbolic import symbol
 
 _NEAR = 1e-7  # a comparison this close to zero at a located event counts as an equality
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from sympy.core.cache import clear_cache
 
 import devs_hybrid as dh
-from devs_hybrid.model.points import pick_point
+from devs_hybrid.expressions.points import pick_point
 
 
 def params(names):

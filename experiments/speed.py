@@ -20,7 +20,7 @@ import numpy as np
 import speed_models as models
 import speed_tools as tools
 
-from devs_hybrid.views.figures import finish, new_figure
+from devs_hybrid.views.plots.figures import finish, new_figure
 
 SIZES = {"thermostats": 1000, "chain": 501, "advection": 20000, "buck": 1}
 PARTS = ("compare", "scaling", "rates", "building", "precision", "start")

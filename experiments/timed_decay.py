@@ -14,7 +14,7 @@ import devs_hybrid as dh
 from devs_hybrid.analysis.timed.abstraction import Abstraction, abstract
 from devs_hybrid.analysis.timed.checker import Checker
 from devs_hybrid.analysis.timed.traces import tick_windows
-from devs_hybrid.views.figures import ACCENT, LINE, finish, new_figure
+from devs_hybrid.views.plots.figures import ACCENT, LINE, finish, new_figure
 
 QUANTA = (1, 0.5, 0.25, 0.1, 0.05, 0.01)
 PAPER_QUANTUM, COARSE_TICKS = 0.1, 100  # ticks in a unit of time: few enough for the rounding to be seen

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from ..errors import ModelError, quoted
+from ..expressions.linear import Form, Region, both
+from ..expressions.scope import Scope
+from ..expressions.symbolic import TIME, Expr, substitute, symbol
 from ..files import PathLike
-from ..model.expressions import TIME, Expr, substitute, symbol
-from ..model.linear import Form, Region, both
-from ..model.product import Places, Product
-from ..model.scope import Scope
+from .product import Places, Product
 
 if TYPE_CHECKING:
     import numpy as np
@@ -45,7 +45,7 @@ class Reach(ABC):
 
     def plot(self, x: str | None = None, y: str | None = None, path: PathLike | None = None) -> Figure:
         """Plot `x` over time, or with `y` too the plane of both, with the unsafe set and the counterexample."""
-        from ..views.reach import plot_reach
+        from ..views.plots.reach import plot_reach
 
         return plot_reach(self, x, y, path)
 

@@ -7,11 +7,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..atomic.journal import Switch
-from ..model.linear import CLOCK, ONE, Misfit
+from ..expressions.linear import CLOCK, ONE, Misfit
 from ..model.parts import Part
-from ..model.product import EdgeId, Places, Product
 from ..simulation.run import Run
 from ..simulation.signal import Signal
+from .product import EdgeId, Places, Product
 
 
 class Sketch:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..coupled.settings import one_of
 from ..errors import MissingDependency, ModelError, quoted, suggestion
-from ..model.linear import Misfit
+from ..expressions.linear import Misfit
 from ..model.matrices import LinearSystem
 from ..model.parts import Part
 from .verdict import Verdict

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import ModelError, quoted
-from ..model.expressions import names_in, show
-from ..model.parser import parse
-from ..model.scope import label, mapping
+from ..expressions.parser import parse
+from ..expressions.scope import label, mapping
+from ..expressions.symbolic import names_in, show
 from .base import MAX_SIZE, Block, Number, given, numbered
 
 

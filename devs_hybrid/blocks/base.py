@@ -7,12 +7,12 @@ from itertools import islice
 from typing import Any, ClassVar
 
 from ..errors import ModelError, quoted
+from ..expressions.binding import as_float
+from ..expressions.parser import parse
+from ..expressions.scope import Scope
+from ..expressions.symbolic import Expr, names_in, show, substitute, symbol
 from ..model.automaton import Automaton
-from ..model.expressions import Expr, names_in, show, substitute, symbol
-from ..model.formulas import as_float
-from ..model.parser import parse
 from ..model.parts import Kind, Part
-from ..model.scope import Scope
 
 Number = Any  # a number, or text such as "2*pi"
 MAX_SIZE = 2000  # of the inputs, the outputs and the states of one block

@@ -8,8 +8,8 @@ from typing import Any
 import sympy
 
 from ..errors import ModelError
-from ..model.expressions import Expr, symbol
-from ..model.scope import Scope
+from ..expressions.scope import Scope
+from ..expressions.symbolic import Expr, symbol
 from .base import Block, Number, brief, given, listed, numbered
 
 Matrix = list[list[Expr]]

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import ModelError, quoted
+from ..expressions.scope import label
 from ..files import PathLike
-from ..model.scope import label
 from ..numerics.polynomial import trimmed
 from ..numerics.segment import Segment
 from .base import Number, Primitive, given
@@ -107,7 +107,7 @@ class Table(Recording):
 
         `decimal` ("." or ",") and `encoding` are for files that leave them in doubt.
         """
-        from ..formats.table_csv import read_table
+        from ..formats.tables.table_csv import read_table
 
         return cls(name, *read_table(Path(path), time, column, decimal, encoding), hold=hold)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..model.expressions import show
+from ..expressions.symbolic import show
 from .base import Block, Number, given
 
 

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from ..files import check_writable
-    from ..views.diagram import diagram
+    from ..views.diagrams.diagram import diagram
 
     if args.output is not None:
         check_writable(args.output)

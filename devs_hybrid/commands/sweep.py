@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from ..files import check_writable
-    from ..simulation.sweep import sweep
+    from ..simulation.sweeps.sweep import sweep
 
     varied = pairs(args.vary, "--vary")
     if len(varied) < len(args.vary):
@@ -66,8 +66,8 @@ def execute(args: argparse.Namespace) -> int:
 def _values(text: str) -> list[Any]:
     from fractions import Fraction
 
-    from ..model.scope import Scope
-    from ..simulation.sweep import MAX_RUNS
+    from ..expressions.scope import Scope
+    from ..simulation.sweeps.sweep import MAX_RUNS
 
     if ":" not in text:
         return [float(Scope((), clock=False).number(item, "--vary")) for item in text.split(",")]

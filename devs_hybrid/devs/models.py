@@ -38,19 +38,6 @@ class Atomic:
         self.internal()
         self.external(0.0, bag)
 
-    def __getitem__(self, port: str) -> Any:
-        """A port, to be wired in a `Network` with `>>`."""
-        return _as_part(self)[port]
-
-    def __rshift__(self, other: Any) -> Any:
-        return _as_part(self) >> other
-
-
-def _as_part(model: Atomic) -> Any:
-    from ..model.parts import wirable
-
-    return wirable(model)
-
 
 class Coupled:
     """Models and the couplings between their ports. A coupling that names this model uses its own port."""

@@ -1,1 +1,1 @@
-"""What users write: expressions, automata and networks, and their checked, flattened forms."""
+"""What users write: automata and networks, and their checked, flattened form."""

@@ -11,10 +11,10 @@ from typing import Any
 import sympy
 
 from ..errors import ModelError, quoted, suggestion
-from .expressions import Expr, Range, names_in, substitute, symbol
+from ..expressions.patterns import Flows, Instance, find_instances
+from ..expressions.scope import Scope, label, mapping, variable_name
+from ..expressions.symbolic import Expr, Range, names_in, substitute, symbol
 from .parts import Kind, Part
-from .patterns import Flows, Instance, find_instances
-from .scope import Scope, label, mapping, variable_name
 
 
 @dataclass(frozen=True)

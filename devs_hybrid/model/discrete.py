@@ -5,13 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ..devs import guests
-from ..devs.models import Atomic
+from ..devs import models, pypdevs_adapter
 from ..errors import Error, ModelError, quoted, suggestion
+from ..expressions.binding import as_float
+from ..expressions.scope import Scope, label, mapping
 from .automaton import _names
-from .formulas import as_float
-from .parts import Chain, Kind, Part, Port, Wirable
-from .scope import Scope, label, mapping
+from .parts import Chain, Kind, Part, Port, Wirable, wirable
+
+
+class Atomic(models.Atomic):
+    """A user's own atomic model. Its attributes are its state; override the DEVS functions that it needs."""
+
+    def __getitem__(self, port: str) -> Any:
+        """A port, to be wired in a `Network` with `>>`."""
+        return adopted(self)[port]
+
+    def __rshift__(self, other: Any) -> Chain:
+        return wirable(self) >> other
 
 
 class Discrete(Part):
@@ -38,11 +48,11 @@ class Discrete(Part):
         sample = model if _is_model(model) else _built(model, name or "Discrete")
         super().__init__(name if name is not None else getattr(sample, "name", None) or type(sample).__name__)
         self.caption = type(sample).__name__
-        if guests.is_pypdevs(sample):
-            guests.check_static(sample)
+        if pypdevs_adapter.is_pypdevs(sample):
+            pypdevs_adapter.check_static(sample)
             if inputs is not None or outputs is not None:
                 raise ModelError(f"{self.name}: a PythonPDEVS model names its own ports; leave out inputs and outputs")
-            inputs, outputs = (list(guests.named_ports(sample, side)) for side in ("INPORT", "OUTPORT"))
+            inputs, outputs = (list(pypdevs_adapter.named_ports(sample, side)) for side in ("INPORT", "OUTPORT"))
         elif classic:
             raise ModelError(f"{self.name}: classic is for PythonPDEVS models; an Atomic is of Parallel DEVS")
         self._is_closed = {"input": inputs is not None, "output": outputs is not None}
@@ -78,19 +88,19 @@ class Discrete(Part):
     def settable(self) -> list[str]:
         return list(self.holds)
 
-    def instantiate(self) -> tuple[Any, Atomic]:
+    def instantiate(self) -> tuple[Any, models.Atomic]:
         """A fresh copy of the user's model, and the atomic model that runs it."""
         if not _is_model(self.model):
             model = _built(self.model, self.name)
         else:
             try:
-                model = guests.duplicate(self.model)
+                model = pypdevs_adapter.duplicate(self.model)
             except Exception as error:
                 raise ModelError(
                     f"{self.name}: it cannot be copied for the run ({type(error).__name__}: {error}); "
                     "pass Discrete a function that builds it"
                 ) from error
-        guest = model if isinstance(model, Atomic) else guests.PypdevsGuest(model, self.classic)
+        guest = model if isinstance(model, models.Atomic) else pypdevs_adapter.PypdevsGuest(model, self.classic)
         guest.now = 0.0
         return model, guest
 
@@ -115,7 +125,7 @@ class Discrete(Part):
 
 
 def _is_model(thing: Any) -> bool:
-    return isinstance(thing, Atomic) or guests.is_pypdevs(thing)
+    return isinstance(thing, models.Atomic) or pypdevs_adapter.is_pypdevs(thing)
 
 
 def _built(build: Any, name: str) -> Any:
@@ -138,8 +148,8 @@ def adopted(thing: Any) -> Any:
         part = Discrete(thing)
         part._is_implied = True
         return part
-    if (model := guests.owner(thing)) is not None:
-        name = next(name for name, port in guests.named_ports(model, thing.type()).items() if port is thing)
+    if (model := pypdevs_adapter.owner(thing)) is not None:
+        name = next(name for name, port in pypdevs_adapter.named_ports(model, thing.type()).items() if port is thing)
         return Port(adopted(model), name)
     return thing
 

@@ -11,8 +11,8 @@ import numpy as np
 import sympy
 
 from ..errors import ModelError
+from ..expressions.symbolic import Expr, apply, exact, symbol
 from .automaton import Automaton
-from .expressions import Expr, apply, exact, symbol
 
 _WRITTEN_LATE = ("locations", "initially")
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import ModelError, quoted, suggestion
+from ..expressions.scope import mapping, variable_name
 from ..garbage import no_collection
 from .discrete import with_discrete_parts
 from .parts import Chain, Kind, Part, Port
-from .scope import mapping, variable_name
 
 MAX_DEPTH = 50
 End = tuple[str, str]  # the name of a part, and of one of its ports

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
 from ..errors import ModelError, suggestion
-from .scope import label, mapping
+from ..expressions.scope import label, mapping
 
 Kind = Literal["signal", "event"]
 PartT = TypeVar("PartT", bound="Part")

@@ -90,31 +90,31 @@ class Run:
         self, variables: str | Iterable[str] | None = None, path: PathLike | None = None, *, quantized: bool = False
     ) -> Figure:
         """Plot variables over time with the locations shaded, and with `quantized` their quantized values too."""
-        from ..views.plots import plot_run
+        from ..views.plots.run import plot_run
 
         return plot_run(self, variables, path, quantized)
 
     def plot_phase(self, x: str, y: str, path: PathLike | None = None) -> Figure:
         """Plot one variable against another."""
-        from ..views.plots import plot_phase
+        from ..views.plots.run import plot_phase
 
         return plot_phase(self, x, y, path)
 
     def to_csv(self, path: PathLike, times: ArrayLike | None = None) -> None:
         """Write the recorded variables and the locations at `times`, or on a grid and on both sides of each switch."""
-        from ..formats.run_csv import write_csv
+        from ..formats.tables.run_csv import write_csv
 
         write_csv(self, path, times)
 
     def report(self, path: PathLike) -> None:
         """Write one HTML file in which the run can be followed event by event."""
-        from ..views.report import write_report
+        from ..views.report.page import write_report
 
         write_report(self, path)
 
     def trace(self, limit: int = 1000) -> str:
         """The first `limit` transitions of the atomic models, as text."""
-        from ..views.trace import trace_text
+        from ..views.trace.listing import trace_text
 
         return trace_text(self, limit)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import Error
 from ..model.parts import Part
-from .diagram import diagram
+from .diagrams.diagram import diagram
 from .text import first, markup
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ...errors import quoted
-from ...model.expressions import Expr, show
-from ...model.smooth import Choose, branches, composed, logic_of, outcomes, rate_of
-from ...numerics.interval_ball import ANY_SIGN
+from ...expressions.smooth import Choose, branches, composed, logic_of, outcomes, rate_of
+from ...expressions.symbolic import Expr, show
+from ...numerics.intervals.ball import ANY_SIGN
 from ...numerics.tape import ZERO
 from .component import Component, Event, Exit, Places, Queues, Unproved, Values, Wave
 from .facts import Facts

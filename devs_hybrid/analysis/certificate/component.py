@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import sympy
 
 from ...errors import ModelError, quoted
+from ...expressions.enclosure import Functions
+from ...expressions.smooth import Choose, Logic, composed, derivative, levels_in, logic_of, rate_of
+from ...expressions.symbolic import TIME, Expr, Range, exact, show, substitute, symbol
 from ...model.automaton import Edge
-from ...model.enclosure import Functions
-from ...model.expressions import TIME, Expr, Range, exact, show, substitute, symbol
-from ...model.resolved import Process, Resolved
-from ...model.smooth import Choose, Logic, composed, derivative, levels_in, logic_of, rate_of
 from ...model.system import System
-from ...numerics.interval_ball import Ball
+from ...numerics.intervals.ball import Ball
 from ...simulation.run import Run
+from ..resolved import Process, Resolved
 
 MAX_VARIABLES = 100  # in one group
 Places = tuple[str, ...]  # the location of each automaton

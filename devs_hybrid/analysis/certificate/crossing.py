@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import quoted
-from ...model.expressions import TIME, Expr, show
-from ...numerics.interval_ball import ANY_SIGN, Ball, raised
-from ...numerics.interval_flow import Zonotope, rounding
+from ...expressions.symbolic import TIME, Expr, show
+from ...numerics.intervals.ball import ANY_SIGN, Ball, raised
+from ...numerics.intervals.flow import Zonotope, rounding
 from .component import Mode, Unproved, Values, functions, jacobian_of, new_values
 
 _TRIES = 5

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.enclosure import enclose_series
-from ...numerics.interval_ball import Ball, raised
-from ...numerics.interval_flow import majorant
+from ...expressions.enclosure import enclose_series
+from ...numerics.intervals.ball import Ball, raised
+from ...numerics.intervals.flow import majorant
 from .component import Mode
 from .reference import Reference, Stay, range_of
 

@@ -8,10 +8,10 @@ from typing import Any
 import sympy
 
 from ...errors import ModelError
-from ...model.enclosure import enclose_number
-from ...model.expressions import Expr, affine_form, substitute
-from ...model.smooth import mirrored, normalised
-from ...numerics.interval_ball import ANY_SIGN, Ball
+from ...expressions.enclosure import enclose_number
+from ...expressions.smooth import mirrored, normalised
+from ...expressions.symbolic import Expr, affine_form, substitute
+from ...numerics.intervals.ball import ANY_SIGN, Ball
 from ...numerics.tape import ZERO
 from .component import Values, functions, new_values
 

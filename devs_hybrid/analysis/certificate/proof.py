@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from ...model.enclosure import enclose_number
-from ...model.expressions import Expr
-from ...model.smooth import levels_in
-from ...numerics.interval import Interval, quietly
-from ...numerics.interval_ball import Ball
-from ...numerics.interval_flow import Zonotope
+from ...expressions.enclosure import enclose_number
+from ...expressions.smooth import levels_in
+from ...expressions.symbolic import Expr
+from ...numerics.intervals.ball import Ball
+from ...numerics.intervals.flow import Zonotope
+from ...numerics.intervals.interval import Interval, quietly
 from ...numerics.tape import ZERO
 from ...simulation.run import Run
 from ...simulation.signal import Signal

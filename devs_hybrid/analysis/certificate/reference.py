@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...model.expressions import Expr
-from ...model.smooth import branches, logic_of, outcomes
+from ...expressions.smooth import branches, logic_of, outcomes
+from ...expressions.symbolic import Expr
 from ...numerics.clock import EPSILON
-from ...numerics.interval_ball import ANY_SIGN, Ball, raised
+from ...numerics.intervals.ball import ANY_SIGN, Ball, raised
 from ...numerics.tape import ZERO
 from ...simulation.run import Run
 from ...simulation.signal import Signal

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import ModelError
 from ...files import PathLike
-from ...numerics.interval_ball import raised
+from ...numerics.intervals.ball import raised
 from ...simulation.run import Run, text_table
 from .proof import Proof
 
@@ -87,7 +87,7 @@ class Certificate:
 
     def plot(self, variables: str | Iterable[str] | None = None, path: PathLike | None = None) -> Figure:
         """Plot variables with their bands, and below them the bounds on their errors."""
-        from ...views.bands import plot_bands
+        from ...views.plots.certificate import plot_bands
 
         return plot_bands(self, variables, path)
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...numerics.interval_ball import Ball, raised
-from ...numerics.interval_flow import Zonotope, propagators, rounding
+from ...numerics.intervals.ball import Ball, raised
+from ...numerics.intervals.flow import Zonotope, propagators, rounding
 from .component import Mode
 from .defect import Pieces, batch_size
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.expressions import Expr, substitute
-from ...model.smooth import branches, mirrored, outcomes, rate_of
-from ...numerics.interval_ball import ANY_SIGN, Ball
+from ...expressions.smooth import branches, mirrored, outcomes, rate_of
+from ...expressions.symbolic import Expr, substitute
+from ...numerics.intervals.ball import ANY_SIGN, Ball
 from ...numerics.tape import ZERO
 from .cascade import MOST_DERIVATIVES, Cascade
 from .component import Mode, functions

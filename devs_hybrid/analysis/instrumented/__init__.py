@@ -14,13 +14,13 @@ import numpy as np
 
 from ...coupled.settings import one_of, positive
 from ...errors import ModelError, RunWarning, SimulationError, suggestion
-from ...model.expressions import show
+from ...expressions.symbolic import show
 from ...model.parts import Part
-from ...model.resolved import Resolved
-from ...numerics.interval import Interval
+from ...numerics.intervals.interval import Interval
 from ...simulation.driver import Simulation
 from ...simulation.run import Run, text_table
 from ..certificate.component import Component, automata_of
+from ..resolved import Resolved
 from .graph import graph_of, name_of
 from .growth import Errors, Grid
 from .region import given_box

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import sympy
 
 from ...errors import ModelError
-from ...model.expressions import Expr
-from ...model.smooth import composed
+from ...expressions.smooth import composed
+from ...expressions.symbolic import Expr
 from ..certificate.component import Component, Event, Exit, Queues, Situation, Values, Wave
 
 MAX_LOCATIONS = 200

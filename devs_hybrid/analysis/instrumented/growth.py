@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import ModelError
-from ...model.enclosure import enclose_number
-from ...model.expressions import Expr
-from ...numerics.interval import Interval, quietly
-from ...numerics.interval_ball import Ball
-from ...numerics.interval_flow import majorant, propagators
+from ...expressions.enclosure import enclose_number
+from ...expressions.symbolic import Expr
+from ...numerics.intervals.ball import Ball
+from ...numerics.intervals.flow import majorant, propagators
+from ...numerics.intervals.interval import Interval, quietly
 from ...simulation.progress import Progress
 from ..certificate.component import Component, Situation
 from .graph import Move, name_of

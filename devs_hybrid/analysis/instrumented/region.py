@@ -12,11 +12,11 @@ import numpy as np
 import sympy
 
 from ...errors import ModelError, quoted, suggestion
-from ...model.enclosure import enclose, enclose_number
-from ...model.expressions import TIME, Expr, show
-from ...model.lowering import lower_affine
-from ...model.smooth import MAX_KINKS, branches, derivative
-from ...numerics.interval import Interval
+from ...expressions.enclosure import enclose, enclose_number
+from ...expressions.lowering import lower_affine
+from ...expressions.smooth import MAX_KINKS, branches, derivative
+from ...expressions.symbolic import TIME, Expr, show
+from ...numerics.intervals.interval import Interval
 from ..certificate.component import Component, Situation
 from .graph import Move
 

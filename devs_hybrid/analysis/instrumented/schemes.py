@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...errors import ModelError, quoted
-from ...model.enclosure import enclose_series
-from ...model.expressions import Expr, show
-from ...model.smooth import branches
-from ...numerics.interval import Interval
+from ...expressions.enclosure import enclose_series
+from ...expressions.smooth import branches
+from ...expressions.symbolic import Expr, show
+from ...numerics.intervals.interval import Interval
 from .region import Region, finite
 
 Flow = Callable[[Sequence[Any]], Sequence[Any]]

@@ -10,9 +10,9 @@ import sympy
 from sympy.core.relational import Relational
 
 from ...errors import quoted
-from ...model.enclosure import enclose
-from ...model.expressions import Expr, apply, exact, show, substitute
-from ...model.linear import Linearizer, Misfit, eliminated, names_of, rational
+from ...expressions.enclosure import enclose
+from ...expressions.linear import Linearizer, Misfit, eliminated, names_of, rational
+from ...expressions.symbolic import Expr, apply, exact, show, substitute
 from ..certificate.component import Situation
 from .graph import Move, name_of
 from .growth import ROOM, Errors

@@ -12,9 +12,9 @@ import sympy
 
 from ...atomic.journal import Switch
 from ...errors import quoted
-from ...model.enclosure import enclose
-from ...model.expressions import Expr, show
-from ...numerics.interval import Interval, quietly
+from ...expressions.enclosure import enclose
+from ...expressions.symbolic import Expr, show
+from ...numerics.intervals.interval import Interval, quietly
 from ...simulation.progress import Progress
 from ...simulation.signal import Signal
 from ..certificate.component import Situation, new_values

@@ -8,9 +8,9 @@ from functools import cache
 from typing import NamedTuple
 
 from ...errors import ModelError
-from ...model.expressions import TIME, Expr, Range, names_in
-from ...model.linear import CLOCK, ONE, Atom, Cell, Form, Region, between, both, complement, moved, names_of
-from ...model.product import EdgeId, Places, Product, Transition
+from ...expressions.linear import CLOCK, ONE, Atom, Cell, Form, Region, between, both, complement, moved, names_of
+from ...expressions.symbolic import TIME, Expr, Range, names_in
+from ..product import EdgeId, Places, Product, Transition
 from .geometry import Assignment, Polyhedron, Space, closure, difference, meet, merged, resized
 from .timing import Passage, Rates, passages
 

@@ -6,12 +6,12 @@ from fractions import Fraction
 from typing import Any
 
 from ...coupled.settings import positive
-from ...model.expressions import exact
-from ...model.linear import Linearizer, rational
+from ...expressions.linear import Linearizer, rational
+from ...expressions.symbolic import exact
 from ...model.parts import Part
-from ...model.product import Product
-from ...model.resolved import Resolved
 from ..budget import DEFAULT_SECONDS, Budget, Exhausted, count
+from ..product import Product
+from ..resolved import Resolved
 from ..verdict import Verdict
 from .automaton import LinearAutomaton
 from .result import Polyhedra

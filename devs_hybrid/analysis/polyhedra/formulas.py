@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from fractions import Fraction
 
-from ...model.expressions import exact, show
-from ...model.linear import CLOCK, ONE, Form, scaled
+from ...expressions.linear import CLOCK, ONE, Form, scaled
+from ...expressions.symbolic import exact, show
 from .geometry import Polyhedron, Space
 
 

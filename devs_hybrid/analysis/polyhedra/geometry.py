@@ -11,8 +11,8 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 from ...errors import MissingDependency
+from ...expressions.linear import ONE, Atom, Cell, Form, minus
 from ...extras import require
-from ...model.linear import ONE, Atom, Cell, Form, minus
 
 
 def _library() -> Any:

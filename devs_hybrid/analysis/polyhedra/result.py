@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import ModelError
-from ...model.linear import CLOCK, ONE, Atom, Form, Region, both
-from ...model.product import Places
+from ...expressions.linear import CLOCK, ONE, Atom, Form, Region, both
 from ..budget import Budget, Exhausted
+from ..product import Places
 from ..reach import Reach
 from .automaton import LinearAutomaton
 from .formulas import conjunction

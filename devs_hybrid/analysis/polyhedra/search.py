@@ -10,8 +10,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...model.product import Places
 from ..budget import Budget, Exhausted
+from ..product import Places
 from .automaton import Excused, Jump, LinearAutomaton
 from .geometry import Polyhedron, covered, generators, meet
 from .timing import Passage

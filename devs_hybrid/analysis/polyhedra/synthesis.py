@@ -8,13 +8,13 @@ from contextlib import suppress
 from typing import Any
 
 from ...errors import ModelError, quoted, suggestion
-from ...model.expressions import Range, symbol
-from ...model.linear import Linearizer, between, rational
+from ...expressions.linear import Linearizer, between, rational
+from ...expressions.scope import Scope
+from ...expressions.symbolic import Range, symbol
 from ...model.parts import Part
-from ...model.product import Product
-from ...model.resolved import Resolved
-from ...model.scope import Scope
 from ..budget import DEFAULT_SECONDS, Budget, Exhausted, count
+from ..product import Product
+from ..resolved import Resolved
 from ..verify import unsafe_of
 from .automaton import LinearAutomaton
 from .checking import DEFAULT_DEPTH, horizon

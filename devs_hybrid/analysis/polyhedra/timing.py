@@ -5,7 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import NamedTuple
 
-from ...model.linear import ONE, Atom, Cell, Form, added, minus, scaled
+from ...expressions.linear import ONE, Atom, Cell, Form, added, minus, scaled
 from .geometry import Point, Polyhedron, Space, closure, meet, ppl, resized
 
 _DELAY = "#delay"

@@ -8,13 +8,13 @@ from fractions import Fraction
 import numpy as np
 
 from ...errors import ModelError
-from ...model.expressions import Range
-from ...model.linear import CLOCK, ONE, minus
+from ...expressions.linear import CLOCK, ONE, minus
+from ...expressions.symbolic import Range
 from ...model.parts import Part
-from ...model.product import Places, Transition
 from ...model.script import Move, Script
 from ...simulation.driver import Simulation
 from ...simulation.run import Run
+from ..product import Places, Transition
 from ..sketch import Sketch
 from .automaton import Jump, LinearAutomaton
 from .geometry import Point, Polyhedron, meet

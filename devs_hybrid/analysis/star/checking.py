@@ -7,7 +7,7 @@ from typing import Any
 
 from ...coupled.settings import positive
 from ...errors import ModelError
-from ...model.linear import Misfit
+from ...expressions.linear import Misfit
 from ...model.parts import Part
 from ..budget import DEFAULT_SECONDS, Budget, Exhausted, flag
 from ..verdict import Verdict

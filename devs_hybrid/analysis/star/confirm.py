@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from ...errors import ModelError
+from ...expressions.linear import CLOCK, ONE, Cell, Form
 from ...extras import require
-from ...model.linear import CLOCK, ONE, Cell, Form
 from ...model.parts import Part
-from ...model.product import Places
 from ...simulation.driver import Simulation
 from ...simulation.run import Run
+from ..product import Places
 from .flowpipe import MARGIN
 from .stars import NOISE
 from .system import SampledSystem

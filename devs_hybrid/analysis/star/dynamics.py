@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...expressions.linear import CLOCK, ONE, Form
 from ...extras import require
-from ...model.linear import CLOCK, ONE, Form
 from ..budget import Exhausted
 
 linalg = require("scipy.linalg", "verify", "the star engine")

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.product import Places
 from ..budget import Budget, Exhausted
+from ..product import Places
 from .lanes import Exit, Lane, Watch
 from .predicate import Constraint, Predicate, Solver
 from .stars import Aggregate, Star

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...errors import ModelError
+from ...expressions.linear import CLOCK, ONE, Cell, Misfit
 from ...extras import require
-from ...model.linear import CLOCK, ONE, Cell, Misfit
 from .dynamics import linalg
 from .predicate import Constraint, Predicate, Solver
 from .stars import NOISE, Star

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.linear import CLOCK, ONE, Atom, Cell, composed, minus, moved, scaled
-from ...model.product import Places, Transition
+from ...expressions.linear import CLOCK, ONE, Atom, Cell, composed, minus, moved, scaled
+from ..product import Places, Transition
 from .dynamics import Dynamics, Projection
 
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.linear import Cell
+from ...expressions.linear import Cell
 from ...model.parts import Part
-from ...model.product import Transition
 from ...simulation.run import Run
+from ..product import Transition
 from ..sketch import Sketch
 from .lanes import Lane
 from .search import Path

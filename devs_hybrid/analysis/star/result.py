@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...model.linear import Atom, Cell, Form, Region, both
-from ...model.product import Places
+from ...expressions.linear import Atom, Cell, Form, Region, both
+from ..product import Places
 from ..reach import Reach
 from .flowpipe import Flowpipe
 from .lanes import Watch

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.product import Transition
+from ..product import Transition
 from .dynamics import Coordinates, Dynamics
 from .predicate import Constraint, Predicate, Solver
 

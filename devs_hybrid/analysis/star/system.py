@@ -7,8 +7,7 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from ...model.expressions import Expr, Range
-from ...model.linear import (
+from ...expressions.linear import (
     CLOCK,
     ONE,
     Atom,
@@ -28,10 +27,11 @@ from ...model.linear import (
     nearly_rational,
     scaled,
 )
+from ...expressions.symbolic import Expr, Range
 from ...model.matrices import LinearSystem
 from ...model.parts import Part
-from ...model.product import EdgeId, Places, Product
-from ...model.resolved import Resolved
+from ..product import EdgeId, Places, Product
+from ..resolved import Resolved
 from .dynamics import Coordinates, Dynamics
 from .lanes import Exit, Lane, Watch, as_clocks_see_it, crossings
 

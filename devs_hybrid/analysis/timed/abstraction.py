@@ -10,7 +10,7 @@ from typing import Any
 
 from ...coupled.settings import one_of, positive
 from ...errors import ModelError, quoted
-from ...model.expressions import TIME
+from ...expressions.symbolic import TIME
 from ...model.parts import Part
 from . import logic
 from .conditions import Tester

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ...model.expressions import Expr, Range, symbol
-from ...model.points import pick_point
+from ...expressions.points import pick_point
+from ...expressions.symbolic import Expr, Range, symbol
 from ...model.script import Move, Script
 from . import logic
 from .logic import Logic, Positive

@@ -15,9 +15,9 @@ import numpy as np
 import sympy
 
 from ...errors import ModelError
-from ...model.enclosure import enclose
-from ...model.expressions import At, Expr, show, substitute
-from ...numerics.interval import Interval
+from ...expressions.enclosure import enclose
+from ...expressions.symbolic import At, Expr, show, substitute
+from ...numerics.intervals.interval import Interval
 from . import terms
 from .fit import Overflow
 from .grids import MOVING, Grid

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...model.expressions import symbol
+from ...expressions.symbolic import symbol
 from . import logic, terms
 from .conditions import Tester
 from .network import Assignment, Process

@@ -15,10 +15,10 @@ import sympy
 
 from ...coupled.settings import positive
 from ...errors import ModelError, quoted, suggestion
-from ...model.enclosure import enclose
-from ...model.expressions import TIME, At, exact
-from ...model.scope import mapping
-from ...numerics.interval import Interval
+from ...expressions.enclosure import enclose
+from ...expressions.scope import mapping
+from ...expressions.symbolic import TIME, At, exact
+from ...numerics.intervals.interval import Interval
 from ...simulation.run import Run
 from . import logic
 from .logic import EVERYTHING, Ends

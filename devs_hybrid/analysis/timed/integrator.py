@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from ...errors import ModelError
-from ...model.expressions import TIME, Expr, Range
+from ...expressions.symbolic import TIME, Expr, Range
 from .enclosure import HIGH, LOW, UNBOUNDED, Encloser, Enclosure, outward
 from .fit import Ranges
 from .grids import MOVING, stays_on_levels, text

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from ...model.expressions import TIME
+from ...expressions.symbolic import TIME
 from . import logic, terms
 from .grids import EXACT, MOVING, Grid, Grids, text
 from .network import Assignment, Process, TimedNetwork

@@ -13,8 +13,8 @@ import sympy
 from sympy.core.relational import Relational
 
 from ...errors import ModelError
-from ...model.enclosure import enclose_number
-from ...model.expressions import At, Expr, affine_form, substitute
+from ...expressions.enclosure import enclose_number
+from ...expressions.symbolic import At, Expr, affine_form, substitute
 
 Ends: TypeAlias = tuple[Any, Any]  # fractions, or infinite floats
 EVERYTHING: Ends = (-math.inf, math.inf)

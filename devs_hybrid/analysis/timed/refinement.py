@@ -14,8 +14,8 @@ from ..verdict import Verdict
 from . import verifyta
 from .abstraction import Abstraction, abstract
 from .checker import Checker
+from .falsification import Hunt
 from .grids import EXACT, Grids, text
-from .hunt import Hunt
 from .network import UNSAFE
 from .traces import Trace, read_path
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from ...model.expressions import Range, exact, show
+from ...expressions.symbolic import Range, exact, show
 from . import logic, terms
 from .enclosure import HIGH, LOW, RESOLUTION, Encloser, outward
 from .fit import MAX_INTEGER, Ranges

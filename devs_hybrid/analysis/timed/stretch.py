@@ -10,9 +10,9 @@ import sympy
 from numpy.typing import NDArray
 
 from ...errors import ModelError
-from ...model.enclosure import enclose
-from ...model.expressions import TIME, Expr, substitute
-from ...numerics.interval import Interval
+from ...expressions.enclosure import enclose
+from ...expressions.symbolic import TIME, Expr, substitute
+from ...numerics.intervals.interval import Interval
 from ...simulation.run import Run
 from . import logic
 from .logic import Here, Junction, Logic, Positive

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import sympy
 
 from ...errors import ModelError
+from ...expressions.symbolic import TIME, Expr, Range, exact, names_in, show, substitute, symbol
 from ...model.automaton import Automaton, Edge, Location
-from ...model.expressions import TIME, Expr, Range, exact, names_in, show, substitute, symbol
 from ...model.parts import Part
-from ...model.resolved import Process, Resolved
 from ...model.system import System
+from ..resolved import Process, Resolved
 from . import logic
 from .logic import EVERYTHING, Ends, Logic, Positive
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from ...model.enclosure import enclose
-from ...model.expressions import exact, show, symbol
-from ...numerics.interval import Interval
+from ...expressions.enclosure import enclose
+from ...expressions.symbolic import exact, show, symbol
+from ...numerics.intervals.interval import Interval
 from . import logic, terms
 from .conditions import Tester
 from .events import Post

@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 from ...errors import MissingDependency, ModelError, quoted
-from ...formats.uppaal import queries, uppaal_xml
+from ...formats.uppaal.export import queries, uppaal_xml
 from ..budget import Exhausted
 from .abstraction import Abstraction
 from .network import OUT_OF_RANGE, UNSAFE

@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 
 from ...errors import ModelError, quoted
-from ...model.expressions import Expr, Range, names_in, show, substitute, symbol
+from ...expressions.symbolic import Expr, Range, names_in, show, substitute, symbol
 from .bounds import EVERYTHING, at_most, intersection, solved
 
 

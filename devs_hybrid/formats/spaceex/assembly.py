@@ -11,8 +11,8 @@ from typing import Any
 import sympy
 
 from ...errors import ModelError, quoted
+from ...expressions.symbolic import Expr, Range, apply, names_in, show, substitute, symbol
 from ...model.automaton import Automaton
-from ...model.expressions import Expr, Range, apply, names_in, show, substitute, symbol
 from .algebraic import Algebra, Invariant
 from .bounds import EVERYTHING, Box, at_most, box_around
 from .grouping import Group

@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 from sympy.core.relational import Relational
 
-from ...model.expressions import At, Expr, Range, affine_form, apply
+from ...expressions.symbolic import At, Expr, Range, affine_form, apply
 
 EVERYTHING = Range(-sympy.oo, sympy.oo)
 Box = dict[Any, Range]  # numeric bounds by symbol

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import sympy
 
+from ...analysis.resolved import Process
 from ...errors import ModelError
+from ...expressions.symbolic import At, Expr, Range, names_in, substitute, symbol
 from ...model.automaton import Edge
-from ...model.expressions import At, Expr, Range, names_in, substitute, symbol
-from ...model.resolved import Process
 
 MAX_LOCATIONS = 1_000
 MAX_TRANSITIONS = 10_000

@@ -13,7 +13,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
 from ...errors import ModelError, quoted, suggestion
-from ...model.scope import variable_name
+from ...expressions.scope import variable_name
 from .source import read_text
 
 MAX_DEPTH = 20

@@ -12,13 +12,13 @@ from xml.etree.ElementTree import Element, SubElement
 import sympy
 from networkx.utils import UnionFind
 
+from ...analysis.resolved import Process, Resolved
 from ...coupled.settings import positive
 from ...errors import ModelError
+from ...expressions.symbolic import TIME, At, Expr, Range, names_in, substitute, symbol
 from ...files import PathLike, check_writable, replacing
 from ...model.automaton import Automaton
-from ...model.expressions import TIME, At, Expr, Range, names_in, substitute, symbol
 from ...model.parts import Part
-from ...model.resolved import Process, Resolved
 from ...model.system import System
 from .bounds import EVERYTHING, within
 from .cascades import Composition, Move, State

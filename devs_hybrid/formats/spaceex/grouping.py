@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from networkx.utils import UnionFind
 
-from ...model.expressions import Expr
+from ...expressions.symbolic import Expr
 from .initial import InitialSet
 from .instances import Instance, mentioned
 

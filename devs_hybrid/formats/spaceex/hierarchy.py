@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from ...errors import ModelError, quoted, suggestion
+from ...expressions.parser import NAME, parse
 from ...model.network import MAX_DEPTH
-from ...model.parser import NAME, parse
 from .document import Bind, Component, Document
 from .naming import identifier
 from .syntax import renamed, without_comments, words

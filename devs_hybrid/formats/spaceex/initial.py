@@ -8,8 +8,8 @@ from typing import Any
 import sympy
 
 from ...errors import ModelError, quoted
-from ...model.expressions import At, Expr, Range, names_in, show, substitute, symbol
-from ...model.parser import MAX_BITS, parse
+from ...expressions.parser import MAX_BITS, parse
+from ...expressions.symbolic import At, Expr, Range, names_in, show, substitute, symbol
 from .bounds import Box, box_around, numeric_bound, within
 from .instances import Instance, mentioned
 from .product import MAX_LOCATIONS, Modes

@@ -10,7 +10,7 @@ from functools import cached_property
 import sympy
 
 from ...errors import ModelError, quoted, suggestion
-from ...model.expressions import Expr, Range, names_in, show, symbol
+from ...expressions.symbolic import Expr, Range, names_in, show, symbol
 from . import document, syntax
 from .bounds import solved
 from .hierarchy import Binding, unknown_name

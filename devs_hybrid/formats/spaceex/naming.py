@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable
 
 from ...errors import ModelError
-from ...model.parser import KEYWORDS
-from ...model.scope import MAX_NAME
+from ...expressions.parser import KEYWORDS
+from ...expressions.scope import MAX_NAME
 
 
 def as_label(name: str) -> str:

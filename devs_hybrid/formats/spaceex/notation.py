@@ -10,9 +10,9 @@ from typing import Any
 import sympy
 
 from ...errors import ModelError
-from ...model.expressions import Expr, Range
-from ...model.points import without_negation
-from ...model.printer import Printer
+from ...expressions.points import without_negation
+from ...expressions.printer import Printer
+from ...expressions.symbolic import Expr, Range
 
 MAX_CASES = 1000  # transitions that one edge may become
 

@@ -9,10 +9,10 @@ from typing import Any
 import sympy
 
 from ...errors import ModelError, quoted
+from ...expressions.parser import KEYWORDS
+from ...expressions.symbolic import show, substitute, symbol
 from ...garbage import no_collection
-from ...model.expressions import show, substitute, symbol
 from ...model.network import Network
-from ...model.parser import KEYWORDS
 from ...model.parts import Part
 from .assembly import Assembly, Context
 from .config import Option, duration, read_config

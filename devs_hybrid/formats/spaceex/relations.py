@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 import sympy
 
 from ...errors import ModelError, quoted
-from ...model.expressions import Expr, Range, affine_form, names_in, show, substitute, symbol
+from ...expressions.symbolic import Expr, Range, affine_form, names_in, show, substitute, symbol
 from .bounds import at_most, intersection
 from .instances import Relation
 

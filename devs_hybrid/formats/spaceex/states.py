@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 import sympy
 
 from ...errors import ModelError, suggestion
-from ...model.expressions import At, Expr, substitute
-from ...model.parser import parse
+from ...expressions.parser import parse
+from ...expressions.symbolic import At, Expr, substitute
 from . import syntax
 from .config import Option
 from .hierarchy import unknown_name

@@ -11,8 +11,8 @@ from functools import lru_cache
 
 import sympy
 
-from ...model.expressions import Expr, symbol
-from ...model.parser import KEYWORDS, MAX_LENGTH, NAME
+from ...expressions.parser import KEYWORDS, MAX_LENGTH, NAME
+from ...expressions.symbolic import Expr, symbol
 
 _SHORTEST = 100  # characters
 _NUMBER = r"(?:[0-9]{1,40}(?:\.[0-9]{0,99})?|\.[0-9]{1,99})(?:[eE][-+]?[0-9]{1,2})?"

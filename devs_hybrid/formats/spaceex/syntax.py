@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 import sympy
 
 from ...errors import ModelError, quoted
-from ...model.expressions import Expr
-from ...model.parser import KEYWORDS, NAME, parse
+from ...expressions.parser import KEYWORDS, NAME, parse
+from ...expressions.symbolic import Expr
 from .sums import long_sum
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?(\*/|\Z)", re.DOTALL)

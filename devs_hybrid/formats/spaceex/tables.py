@@ -13,7 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...errors import ModelError, quoted
-from ...model.parser import MAX_LENGTH, parse
+from ...expressions.parser import MAX_LENGTH, parse
 
 MAX_ENTRIES = 2000
 MAX_INPUTS = 3

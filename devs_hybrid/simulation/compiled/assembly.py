@@ -14,7 +14,7 @@ from ...coupled.automaton import CoupledAutomaton
 from ...coupled.settings import Settings
 from ...coupled.setup import Setup
 from ...coupled.start import Start
-from ...model.formulas import signal_port
+from ...expressions.binding import signal_port
 from ...model.system import Leaf, Pin, System
 from .flatten import Flattening
 from .layout import CLOCK, NONE, POINTERS, RESERVED_SEGMENTS, TABLES

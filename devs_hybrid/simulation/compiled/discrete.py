@@ -6,7 +6,7 @@ from typing import Any
 from ...atomic.policies import FRACTIONS, RANDOM_TRIES
 from ...atomic.supervisor import BLOCKED, CLOSER, ENDLESS, NO_VALUE
 from ...atomic.turns import event_turn, switch_turn
-from ...model.points import pick_in_range
+from ...expressions.points import pick_in_range
 from ...numerics.accumulation import limit_in_sight, note, zeno_limit
 from ...numerics.buffers import put, scratch_table
 from ...numerics.clock import END_TOLERANCE, RESOLUTION

@@ -7,7 +7,7 @@ from typing import Any
 import numba
 
 from ...atomic import function, policies, supervisor, turns
-from ...model.points import pick_in_range
+from ...expressions.points import pick_in_range
 from ...numerics import (
     accumulation,
     clock,

@@ -16,7 +16,7 @@ from ...atomic.policies import RANDOM_TRIES, Randomly
 from ...atomic.supervisor import ANY_ENTRY, location_port, variable_port
 from ...coupled.automaton import CoupledAutomaton
 from ...devs.models import Atomic
-from ...model.formulas import CLOCK_PORT
+from ...expressions.binding import CLOCK_PORT
 from ...numerics.condition import Condition
 from ...numerics.formula import Affine, CubicFlow, Formula, Taped
 from .layout import CROSSING, FIRST_OUTPUT, FUNCTION, INTEGRATOR, NONE, POINTERS, SUPERVISOR

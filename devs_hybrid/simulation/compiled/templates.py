@@ -11,8 +11,8 @@ from ...coupled.automaton import CoupledAutomaton
 from ...coupled.settings import Settings
 from ...coupled.start import Start
 from ...errors import ModelError
+from ...expressions.symbolic import Range
 from ...model.automaton import Automaton
-from ...model.expressions import Range
 from ...model.system import Leaf, Pin
 from .flatten import Flattening, Programs
 

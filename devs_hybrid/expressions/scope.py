@@ -1,0 +1,90 @@
+"""Names: which are well formed, and what they mean in an expression."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import sympy
+
+from ..errors import ModelError, quoted, suggestion
+from .parser import KEYWORDS, NAME, parse
+from .symbolic import TIME, At, Expr, Range, exact, substitute, symbol, symbols_of
+
+MAX_NAME = 200
+_VARIABLE = re.compile(NAME)
+_LABEL = re.compile(r"\w(?:[\w\- ]*\w)?")
+_HINTS = {"t": " (the clock is 'time')", "e": " (Euler's number is exp(1))"}
+BUILT_IN = {"time": TIME, "pi": sympy.pi}
+
+
+def variable_name(name: Any, where: str) -> str:
+    """Check a name that expressions can mention."""
+    if not isinstance(name, str) or len(name) > MAX_NAME or not _VARIABLE.fullmatch(name) or name in KEYWORDS:
+        raise ModelError(
+            f"{where}: {quoted(name)} cannot be a name; use up to {MAX_NAME} letters, digits and underscores, "
+            "starting with a letter, and no keyword"
+        )
+    return name
+
+
+def label(name: Any, where: str) -> str:
+    """Check the name of a part or a location."""
+    if not isinstance(name, str) or len(name) > MAX_NAME or not _LABEL.fullmatch(name):
+        raise ModelError(
+            f"{where}: {quoted(name)} cannot be a name; "
+            f"use up to {MAX_NAME} letters, digits, underscores, hyphens and spaces"
+        )
+    return name
+
+
+def mapping(value: Any, where: str) -> Mapping[str, Any]:
+    """Check an optional argument that maps names to values."""
+    if value is not None and not isinstance(value, Mapping):
+        raise ModelError(f"{where}: expected a dict from names to values, not {quoted(value)}")
+    return value or {}
+
+
+class Scope:
+    """The names that an expression may read. `time` and `pi` are built in unless they are among them."""
+
+    def __init__(self, names: Collection[str], clock: bool = True, places: bool = False) -> None:
+        self.names, self.clock, self.places = names, clock, places
+
+    def number(self, source: Any, where: str) -> Expr:
+        if type(source) is int or (type(source) is float and math.isfinite(source)):
+            return exact(source)
+        return self._resolve(parse(source, where), source, where)
+
+    def condition(self, source: Any, where: str) -> Expr:
+        return sympy.true if source is None else self._resolve(parse(source, where, condition=True), source, where)
+
+    def number_or_range(self, source: Any, where: str) -> Expr | Range:
+        if not isinstance(source, (tuple, list)):
+            return self.number(source, where)
+        if len(source) != 2:
+            raise ModelError(f"{where}: a range is a pair (low, high), not {quoted(source)}")
+        low, high = (exact(end) if end in (math.inf, -math.inf) else self.number(end, where) for end in source)
+        if low.is_number and high.is_number and (low > high or low == sympy.oo or high == -sympy.oo):
+            raise ModelError(f"{where}: the range {quoted(source)} is empty; write (low, high)")
+        return low if low == high else Range(low, high)
+
+    def _hint(self, name: str) -> str:
+        if self.clock and name in _HINTS and name.upper() not in self.names:
+            return _HINTS[name]
+        return suggestion(name, self.names) if self.names or self.clock else " (only parameters can be read here)"
+
+    def _resolve(self, expression: Expr, source: Any, where: str) -> Expr:
+        meanings = {}
+        for found in symbols_of(expression):
+            if isinstance(found, At):
+                if not self.places:
+                    raise ModelError(f"{where}: at(...) in {quoted(source)} belongs in properties; use an event here")
+            elif found is not TIME and found.name not in self.names:
+                if found.name not in BUILT_IN or (found.name == "time" and not self.clock):
+                    hint = self._hint(found.name)
+                    raise ModelError(f"{where}: unknown name {found.name!r} in {quoted(source)}{hint}")
+                meanings[symbol(found.name)] = BUILT_IN[found.name]
+        return substitute(expression, meanings) if meanings else expression

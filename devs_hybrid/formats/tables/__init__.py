@@ -1,0 +1,1 @@
+"""Tables of numbers: those that a model reads, and those that a run writes."""

@@ -1,0 +1,3 @@
+"""UPPAAL's XML format."""
+
+from .export import export_uppaal as export_uppaal

@@ -1,0 +1,1 @@
+"""Arithmetic with rigorous bounds, for the proofs."""

@@ -1,0 +1,1 @@
+"""Plots of runs, sweeps, reachable sets and certificates."""

@@ -1,0 +1,1 @@
+"""Repeating a run, to show each transition of its atomic models."""

@@ -1,0 +1,250 @@
+import random
+import re
+import sys
+
+import pygraphviz
+import pytest
+from defusedxml import ElementTree
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.image import imread
+from views_models import HOSTILE, hostile, queue, untraced
+
+import devs_hybrid as dh
+from devs_hybrid import blocks
+from devs_hybrid.analysis.verdict import Verdict
+from devs_hybrid.cli import main
+from devs_hybrid.views.diagrams import dot
+from devs_hybrid.views.diagrams.diagram import VIEWS
+
+SVG = "{http://www.w3.org/2000/svg}"
+
+
+def words(element):
+    return " ".join(text.text for text in element.iter(f"{SVG}text"))
+
+
+def drawn(diagram):
+    """The text of each box, and each arrow as the first words of its two boxes and its own text."""
+    groups = {group.get("id"): group for group in ElementTree.fromstring(diagram.svg).iter(f"{SVG}g")}
+    boxes = {key: words(group) for key, group in groups.items() if group.get("class") == "node"}
+    arrows = set()
+    for *ends, key, style in re.findall(r'^ *(\w+) -> (\w+) \[id="(\w+)"(.*)', diagram.dot, re.MULTILINE):
+        ends = ends[::-1] if 'dir="back"' in style else ends
+        arrows.add((*(boxes[end].partition(" ")[0] for end in ends), words(groups[key])))
+    return set(boxes.values()), arrows
+
+
+def loop():
+    error, gain = blocks.Sum("e", signs="+-"), blocks.Gain("k", gain=2)
+    inner = dh.Network("control", gain, inputs={"error": gain}, outputs={"u": gain})
+    path = error >> inner >> blocks.Integrator("x") >> error["in2"]
+    return dh.Network("loop", path, blocks.Step("r", at=1, to=1) >> error["in1"])
+
+
+def test_the_automaton_view_shows_all_that_was_declared():
+    model = dh.Automaton("a", {"x": (0, 1), "y": 2}, {"k": 0.5}, {"u": (-1, 1)}, {"z": "2*x"}, initially="x < y")
+    model.location("p", flow={"x": (1, 2), "y": "u"}, invariant="x <= 3", labels=["busy"])
+    model.location("q", rates="x' + y' <= 1", outputs={"z": 0})
+    model.edge("p", "q", guard="x > 1", reset={"x": (0, "k")}, emit={"go": "y"}, urgent=True)
+    model.edge("q", "p", on="back", call=print)
+    boxes, arrows = drawn(dh.diagram(model))
+    assert boxes == {"", "p busy x' in [1, 2] y' = u z = 2*x x <= 3", "q x' + y' <= 1 z = 0"}
+    assert arrows == {
+        ("", "p", "x := [0, 1] y := 2 x < y"),
+        ("p", "q", "urgent x > 1 x := [0, k] emit go(y)"),
+        ("q", "p", "on back call print"),
+    }
+    assert "a k = 0.5 input u in [-1, 1]" in words(ElementTree.fromstring(dh.diagram(model).svg))
+
+
+def test_the_block_view_follows_the_wires_through_nested_ports():
+    boxes, arrows = drawn(dh.diagram(loop()))
+    assert any(box.startswith("k Gain") and "2" in box for box in boxes)
+    unlabelled = {("e", "error", ""), ("error", "k", ""), ("k", "u", ""), ("u", "x", "")}
+    assert arrows == {("r", "e", "in1"), ("x", "e", "in2"), *unlabelled}
+
+
+def test_a_feedback_loop_is_laid_out_from_its_source():
+    texts = ElementTree.fromstring(dh.diagram(loop()).svg).iter(f"{SVG}text")
+    across = {text.text: float(text.get("x")) for text in texts}
+    assert across["r"] < across["e"] < across["k"] < across["x"]
+
+
+def test_wires_by_path_and_events_are_drawn():
+    reactor, log = dh.examples.reactor(), dh.Automaton("log", inputs=["heat"]).location("on")
+    _, arrows = drawn(dh.diagram(dh.Network("site", reactor["plant.x"] >> log["heat"])))
+    events = ("control", "plant", "add2 remove2 add1 remove1")
+    assert arrows == {("plant", "log", "x -> heat"), ("plant", "control", "x"), events}
+
+
+def test_a_diagram_that_cannot_run_is_still_drawn():
+    a, b = blocks.Gain("a"), blocks.Sum("b")
+    assert drawn(dh.diagram(dh.Network("ring", a >> b["in1"], b >> a)))[1] == {("a", "b", "in1"), ("b", "a", "")}
+    assert "function(out)" in drawn(dh.diagram(b, "devs"))[0]
+
+
+@pytest.mark.parametrize("method", ["qss2", "dqss"])
+def test_the_devs_view_has_the_atomic_models_of_the_run(method):
+    model = dh.examples.thermostat()
+    boxes, _ = drawn(dh.diagram(model, "devs", method=method))
+    assert boxes == set(dh.simulate(model, 0.1, method=method).transitions)
+
+
+def test_the_devs_view_couples_only_what_is_read():
+    _, arrows = drawn(dh.diagram(dh.examples.ball(), "devs"))
+    assert ("integrator(v)", "integrator(h)", "q(v)") in arrows
+    assert ("supervisor", "integrator(v)", "set(v)") in arrows
+    assert ("integrator(h)", "integrator(v)") not in {arrow[:2] for arrow in arrows}
+
+
+@pytest.mark.parametrize("name", dh.examples.names())
+def test_every_example_is_drawn_in_every_view(name):
+    model = dh.examples.get(name)
+    for view in VIEWS:
+        assert any(drawn(dh.diagram(model, view))[0])
+
+
+def test_saving_in_each_format_is_silent(tmp_path, capfd):
+    drawing = dh.diagram(dh.examples.ball())
+    for suffix in ("svg", "PNG", "dot"):
+        drawing.save(tmp_path / f"b\u00e4ll.{suffix}")
+    assert "v := -a*v" in words(ElementTree.parse(tmp_path / "b\u00e4ll.svg").getroot())
+    assert imread(tmp_path / "b\u00e4ll.PNG", format="png").std() > 0.01
+    assert pygraphviz.AGraph(string=(tmp_path / "b\u00e4ll.dot").read_text()).number_of_edges() == 2
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda ball: dh.diagram(ball, "block"), "did you mean 'blocks'"),
+        (lambda ball: dh.diagram(ball, veiw="devs"), "did you mean 'view'"),
+        (lambda ball: dh.diagram(ball, method="qss1"), "only the view 'devs'"),
+        (lambda ball: dh.diagram("ball"), "expected an Automaton"),
+        (lambda ball: dh.diagram(queue(), "automaton"), "holds no automaton"),
+        (lambda ball: dh.diagram(ball.edge("fall", "fell")), "unknown location 'fell'"),
+        (lambda ball: dh.diagram(ball).save("ball.gif"), ".svg, .png or .dot"),
+        (lambda ball: dh.diagram(ball).save("missing/ball.svg"), "cannot write"),
+    ],
+)
+def test_mistakes_are_named(attempt, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(dh.ModelError, match=message):
+        attempt(dh.examples.ball())
+    assert not list(tmp_path.iterdir())
+
+
+def test_without_pygraphviz_only_dot_is_written(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pygraphviz", None)
+    drawing = dh.diagram(dh.examples.ball())
+    assert "fall" in drawing.dot
+    with pytest.raises(dh.Error, match="needs pygraphviz"):
+        _ = drawing.svg
+
+
+def test_a_large_model_is_written_but_not_laid_out(tmp_path, monkeypatch):
+    model = blocks.Gain("g")
+    for _ in range(10):
+        model = dh.Network("pair", model.copy("a"), dh.Network("b", model))
+    with pytest.raises(dh.ModelError, match="1,024 boxes and arrows.*save it as .dot"):
+        dh.diagram(model).save(tmp_path / "big.svg")
+    assert "not drawn" in model._repr_mimebundle_()["text/plain"]
+    assert dh.diagram(model).dot.count("Gain") == 1024
+    monkeypatch.setattr(dot, "MOST_WRITTEN", 500)
+    with pytest.raises(dh.ModelError, match="at most 500"):
+        dh.diagram(model)
+
+
+def test_a_tangle_is_laid_out_with_all_its_arrows():
+    model, draw = dh.Automaton("tangle", state={"x": 0}), random.Random(1)
+    for index in range(70):
+        model.location(f"l{index}")
+    for index in range(250):
+        model.edge(f"l{draw.randrange(70)}", f"l{draw.randrange(70)}", on=f"e{index}")
+    assert len(drawn(dh.diagram(model))[1]) == 251
+
+
+def test_long_labels_are_cut():
+    names = [f"x{index}" for index in range(100)]
+    model = dh.Automaton("wide", dict.fromkeys(names, 0)).location("a", flow=dict.fromkeys(names, "+".join(names)))
+    box = max(drawn(dh.diagram(model))[0], key=len)
+    assert box.endswith("... and 89 more") and len(box) < 3000
+
+
+@pytest.mark.parametrize("name", ["a<b", 'a"b', "</script>", "a&b", "a\nb", "a\\N"])
+def test_hostile_names_are_refused_when_declared(name):
+    ball = dh.examples.ball()
+    for declare in (
+        lambda: dh.Automaton(name),
+        lambda: dh.Automaton("a", state={name: 0}),
+        lambda: dh.Automaton("a", params={name: 0}),
+        lambda: dh.Automaton("a", inputs=[name]),
+        lambda: dh.Automaton("a", outputs={name: 0}),
+        lambda: ball.copy(name),
+        lambda: ball.location(name),
+        lambda: ball.edge("fall", "fall", emit=name),
+        lambda: ball.edge("fall", "fall", on=name),
+        lambda: dh.Network(name, ball),
+        lambda: dh.Network("n", ball, outputs={name: ball["h"]}),
+        lambda: blocks.Gain(name),
+        lambda: dh.Discrete(dh.Atomic(name)),
+        lambda: dh.Discrete(dh.Atomic("a"), outputs=[name]),
+    ):
+        with pytest.raises(dh.ModelError, match="cannot be a name"):
+            declare()
+
+
+@pytest.mark.parametrize("view", ["automaton", "blocks"])
+def test_hostile_text_stays_text(view):
+    tree = ElementTree.fromstring(dh.diagram(hostile(), view).svg)
+    assert HOSTILE.replace(" ", "") in words(tree).replace(" ", "")
+    assert {element.tag.removeprefix(SVG) for element in tree.iter()} <= {
+        "svg",
+        "g",
+        "text",
+        "path",
+        "polygon",
+        "ellipse",
+    }
+
+
+PIECES = [*"<>\"'&\\;#{}[]%$ \u00e9\u6c34", "&lt;", "&#60;", "&amp;", "\\N", "\\G", "\\n", "\\l", "-->", "<br/>", "x"]
+
+
+@given(st.lists(st.sampled_from(PIECES), max_size=8).map("".join))
+def test_any_text_is_drawn_as_itself(text):
+    model = dh.Automaton("a").location("p", labels=[f"({text})"])
+    assert "".join(f"p({text})".split()) in {"".join(box.split()) for box in drawn(dh.diagram(model))[0]}
+
+
+def test_the_command_draws(tmp_path, capsys):
+    assert main(["draw", "reactor", "--view", "automaton", "--set", "control.c=41", "-o", str(tmp_path / "r.svg")]) == 0
+    assert "c = 41" in (tmp_path / "r.svg").read_text()
+    assert main(["draw", "ball", "--view", "devs"]) == 0
+    assert pygraphviz.AGraph(string=capsys.readouterr().out).number_of_nodes() == 5
+    assert main(["draw", "ball", "-o", str(tmp_path / "ball.txt")]) == 2
+    assert ".svg, .png or .dot" in capsys.readouterr().err
+
+
+def test_models_and_diagrams_display_themselves():
+    ball = dh.examples.ball()
+    assert ball._repr_mimebundle_()["image/svg+xml"] == dh.diagram(ball)._repr_mimebundle_()["image/svg+xml"]
+    assert "it has no location" in dh.Automaton("half")._repr_mimebundle_()["text/plain"]
+
+
+def test_runs_display_themselves_without_a_stray_figure():
+    from matplotlib import pyplot
+
+    figures = pyplot.get_fignums()
+    page = dh.simulate(dh.examples.thermostat(), 3)._repr_mimebundle_()["text/html"]
+    assert "data:image/png;base64," in page and "off -&gt; on at t = 2" in page
+    assert pyplot.get_fignums() == figures
+    assert "finished" in dh.simulate(queue(), 2)._repr_mimebundle_()["text/html"]
+
+
+def test_verdicts_display_themselves_as_text():
+    run = untraced(dh.simulate(dh.examples.thermostat(), 3))
+    run.reason = HOSTILE
+    page = Verdict("unsafe", "star", "T < 63", HOSTILE, run, [HOSTILE], {HOSTILE: 1})._repr_mimebundle_()["text/html"]
+    assert "T &lt; 63" in page and page.count("&lt;/script&gt;") == 4 and page.count("<img") == 1

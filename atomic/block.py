@@ -10,18 +10,16 @@ import numpy as np
 
 from ..devs.models import Bag
 from ..expressions.binding import signal_port
-from ..numerics import pace
-from ..numerics.accumulation import Accumulation
 from ..numerics.clock import EPSILON, RESOLUTION, shortest_step
 from ..numerics.formula import Affine, Breakdown
 from ..numerics.polynomial import trimmed
 from ..numerics.quantization import CLASSIC_ORDER, error_band, valid_until
 from ..numerics.segment import SMOOTH, Segment
-from .alarms import stiffness
 from .journal import Journal, Track
 from .messages import CHOICE
 from .quantizer import Quantizer
 from .scheduled import Scheduled
+from .watches import STIFF, StepWatch
 
 FEWEST_VARIABLES, FEWEST_TERMS = 10, 4  # for a block: its variables, and the mean number that a flow reads
 
@@ -59,11 +57,11 @@ class BlockIntegrator(Scheduled):
             if prefix + name in journal.states
         ]
         self.location = ""
-        self.pace, self.batches = pace.Pace(), Accumulation(0.0)
+        self.step_watch = StepWatch()
         self.x, self.noise, self.start = np.zeros((self.order + 1, len(flows))), np.zeros(len(flows)), 0.0
         self._systems: dict[str, tuple[tuple[str, ...], Any, Any, Any]] = {}
 
-    def receive(self, bag: Bag, was_due: bool) -> None:
+    def external_transition(self, bag: Bag) -> None:
         entry, kink = self.listen(bag)
         self.location = entry.location if entry else self.location
         if self.location:
@@ -72,9 +70,9 @@ class BlockIntegrator(Scheduled):
                 self.x[0, self.index[name]], self.noise[self.index[name]] = value, noise
             kink = (0 if entry.resets else 1) if entry else kink + 1
             # As for a single integrator, q is sent again only while a kink settles, so that loops come to rest.
-            self._requantize(kink, was_due or kink < self.order)
+            self._requantize(kink, kink < self.order)
 
-    def wake(self) -> None:
+    def internal_transition(self) -> None:
         self._move_on()
         self._requantize(SMOOTH, True)
 
@@ -102,7 +100,7 @@ class BlockIntegrator(Scheduled):
         ports, own, outside, constants = self._system()
         x, time = self.x, self.time
         drive = np.zeros((self.order, len(constants)))
-        known = self.knows(ports)
+        known = all(port in self.signals for port in ports)
         with np.errstate(all="ignore"):
             for column, port in enumerate(ports if known else ()):
                 series = self.signals[port].about(time)[1]
@@ -114,19 +112,16 @@ class BlockIntegrator(Scheduled):
             step = float(np.min(quanta / np.abs(x[-1]))) ** (1.0 / self.order)
         if not np.isfinite(x).all() or step < shortest_step(time):
             name = self.prefix + list(self.index)[int(np.argmax(np.nan_to_num(np.abs(x[-1]), nan=np.inf)))]
-            self.doubt(Breakdown(f"location {self.location!r}: {name} blows up or has no finite value; check its flow"))
-            return
+            raise Breakdown(f"location {self.location!r}: {name} blows up or has no finite value; check its flow")
         # Readers hold the last q until the next is sent, so an input that changes does not put that off.
         self.due = time + step if send_q else min(self.due, time + step)
         self.journal.step(time)
         self._send(quanta, kink, send_q)
-        self.pace.steps += 1
-        if self.pace.steps % pace.BATCH == 0:
+        if self.step_watch.ends_batch():
             fastest = int(np.argmin(own.diagonal()))
-            decay = -float(own[fastest, fastest])
-            if pace.look(self.pace, self.batches, time, 0.0, decay, self.journal.until) == pace.STIFF:
-                self.journal.advice = self.journal.advice or stiffness(
-                    self.prefix + list(self.index)[fastest], self.pace
+            if self.step_watch.judge(time, 0.0, -float(own[fastest, fastest]), self.journal.until) == STIFF:
+                self.journal.advice = self.journal.advice or self.step_watch.advice(
+                    self.prefix + list(self.index)[fastest]
                 )
 
     def _send(self, quanta: Any, kink: int, send_q: bool) -> None:

@@ -2,47 +2,89 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from ..numerics.condition import Condition, Forecast
+from ..numerics.buffers import put
+from ..numerics.clock import RESOLUTION
+from ..numerics.condition import Condition
+from ..numerics.forecast import Forecast, first_enabled, first_holding
 from ..numerics.formula import Formula
 
 Ends = tuple[float, float]
+Call = Callable[[dict[str, float]], Mapping[str, float] | None]
 
 
-@dataclass
-class Jump:
-    """An edge. A level-crossing model reports on `port` when it is enabled; without a port, it always is.
+@dataclass(eq=False)
+class Reset:
+    """Gives a variable the value of `low`, or if it `is_ranged` one between `low` and `high`.
 
-    An edge that waits for an event has its `guard` tested on arrival instead. `admits` is the target's invariant,
-    to be tested after a reset that chooses from a range.
+    An end without a formula keeps its number. The `value` is that of the last time, and NaN for none.
     """
 
+    variable: str
+    low: Formula | None = None
+    high: Formula | None = None
+    is_ranged: bool = False
+    low_value: float = -math.inf
+    high_value: float = math.inf
+    value: float = math.nan
+    noise: float = 0.0
+
+
+@dataclass(eq=False)
+class Emit:
+    """An event that an edge sends, with the last `value` of its formula."""
+
+    port: str
+    formula: Formula | None
+    value: float = math.nan
+
+
+@dataclass(eq=False)
+class Rate:
+    """The flow of a variable that is a range, and the fraction of it that is chosen."""
+
+    variable: str
+    value: float = 0.5
+
+
+class Jump:
+    """An edge. A level-crossing model tells on `port` when it is enabled; without one, it always is."""
+
     index: int
-    source: str
-    target: str
+    source: Mode
+    target: Mode
     urgent: bool
-    on: str | None
-    resets: Mapping[str, Formula | tuple[Formula | float, Formula | float]]
-    emits: Mapping[str, Formula | None]
-    call: Callable[[dict[str, float]], Mapping[str, float] | None] | None
-    port: str | None = None
-    guard: Condition | None = None
-    admits: Condition | None = None
-    reflowed: Sequence[str] = ()  # the variables whose flow it changes
+    on: str  # the event that it waits for, if any
+    guard: Condition | None = None  # of such an edge, tested when the event arrives
+    admits: Condition | None = None  # the target's invariant, tested after a reset that chooses from a range
+    resets: Sequence[Reset] = ()
+    emits: Sequence[Emit] = ()
+    port: str = ""
+    forecast: Forecast = ()
+    enabled: bool = False  # for the event that is being answered
+    taken_at: int = 0  # the last instant at which it was taken, as `Stay` counts them
+    share: float = 0.0  # under the random policy: how late it is taken, and its rank in a tie
+    rank: float = 0.0
+
+    def __init__(self, index: int, source: Mode, target: Mode, urgent: bool, on: str, call: Call | None) -> None:
+        self.index, self.source, self.target, self.urgent, self.on, self.call = index, source, target, urgent, on, call
+        self.reflowed: Sequence[str] = ()  # the variables whose flow it changes
 
 
-@dataclass
-class Place:
-    """A location. Its level-crossing model reports on `port` when the invariant fails."""
+class Mode:
+    """A location. A level-crossing model tells on `port` when its invariant fails."""
 
     name: str
-    describe_invariant: Callable[[], str]
-    port: str | None = None
-    jumps: list[Jump] = field(default_factory=list)
-    ranged: Sequence[str] = ()  # the variables whose flow is a range
-    joint_rates: Callable[..., dict[str, float]] | None = None  # picks or checks rates that constrain each other
+    jumps: list[Jump]
+    rates: Sequence[Rate] = ()
+    forecast: Forecast = ()
+
+    def __init__(self, name: str, describe_invariant: Callable[[], str]) -> None:
+        self.name, self.describe_invariant, self.jumps, self.port = name, describe_invariant, [], ""
+        self.joint_rates: Callable[..., dict[str, float]] | None = None  # picks rates that constrain each other
 
 
 @dataclass
@@ -50,20 +92,47 @@ class Chart:
     name: str
     prefix: str  # of the qualified names of its variables
     number: int
-    places: dict[str, Place]
+    modes: dict[str, Mode]
     initial: dict[str, float]
     free_inputs: Mapping[str, Ends]
     parameters: Mapping[str, float]
     visible: Sequence[str] = ()  # the signals that a Python function on an edge is given
 
 
-@dataclass
 class Stay:
-    """One visit to a location, and what is known of its future. `time` is that of the latest news."""
+    """The current visit to a location."""
 
-    place: Place
-    entered: float
-    time: float
-    came_from: str | None
-    taken: frozenset[int]  # the edges taken at the instant of entry
-    forecasts: dict[str, Forecast] = field(default_factory=dict)
+    mode: Mode
+    location: str
+    visit: int = 0  # counts the entries
+    instant: int = 1  # counts those between which time passed
+    entered: float = 0.0
+    latest_news: float = 0.0
+    came_from: Mode
+    always: Forecast  # of an edge that has no guard
+
+    def __init__(self) -> None:
+        self.always = [(0.0, 0.0, 1.0, 1.0)]
+
+    def begin(self, mode: Mode, time: float, came_from: Mode) -> None:
+        if time - self.entered > RESOLUTION * time:
+            self.instant += 1
+        self.mode, self.location, self.came_from, self.visit = mode, mode.name, came_from, self.visit + 1
+        self.entered = self.latest_news = time
+        put(self.always, 0, time, 0.0, 1.0, 1.0)
+        mode.forecast = mode.forecast[:0]
+        for jump in mode.jumps:
+            jump.forecast = jump.forecast[:0]
+
+    def deadline(self) -> tuple[float, float]:
+        """When the invariant ends, and the uncertainty of that. One that fails only on entry lets the automaton in."""
+        return first_holding(self.mode.forecast, self.entered, True)
+
+    def enabling(self, jump: Jump) -> Forecast:
+        """When an edge may be taken without an event."""
+        return jump.forecast if jump.port or jump.on else self.always
+
+    def opening(self, jump: Jump, end: float, uncertainty: float) -> tuple[float, float]:
+        """The first such time, in a stay that can last until `end`, and its uncertainty."""
+        repeats = jump.taken_at == self.instant or (jump.target is self.came_from and jump.target is not self.mode)
+        return first_enabled(self.enabling(jump), self.entered, repeats, end, uncertainty)

@@ -4,9 +4,9 @@ import math
 
 from ..devs.models import Bag
 from ..numerics.condition import Condition
-from ..numerics.forecast import MOST_RETRIES, retry_time
+from ..numerics.forecast import MOST_RETRIES, Forecast, retry_time
 from .journal import Journal
-from .messages import Change, Outlook
+from .messages import Outlook
 from .scheduled import Scheduled
 
 OUTLOOK = "outlook"
@@ -22,28 +22,36 @@ class LevelCrossing(Scheduled):
     External       keep the segments; start or stop with the location
     """
 
+    condition: Condition
+    location: str
+    visit: int = 0  # the supervisor's count of entries, or 0 while it is in another location
+    forecast: Forecast = ()
+    retries: int = 0  # looks in a row at which a comparison that matters had no value
+
     def __init__(self, name: str, location: str, condition: Condition, journal: Journal) -> None:
         super().__init__(name, journal)
         self.location, self.condition = location, condition
-        self.visit: int | None = None
-        self.forecast: tuple[Change, ...] = ()
-        self.retries = 0  # looks in a row at which a comparison that matters had no value
 
-    def receive(self, bag: Bag, was_due: bool) -> None:
+    def internal_transition(self) -> None:
+        self.due = math.inf
+        if not self.condition.is_known(self.signals):
+            return
+        self.forecast, changed, self.due, undecided = self.condition.forecast(self.signals, self.time, self.forecast)
+        self.retries = self.retries + 1 if undecided else 0
+        if undecided:
+            self.due = retry_time(self.time, self.retries)
+        if self.retries > MOST_RETRIES:
+            self.halt(self.condition.fault())
+        elif changed:
+            self._send_forecast()
+
+    def external_transition(self, bag: Bag) -> None:
         entry, _ = self.listen(bag)
         if entry:
-            self.visit, self.forecast = entry.visit if entry.location == self.location else None, ()
-        self.due = math.inf if self.visit is None else self.time
+            self.visit, self.forecast = entry.visit if entry.location == self.location else 0, self.condition.nothing()
+        self.due = self.time if self.visit else math.inf
 
-    def wake(self) -> None:
-        self.due = math.inf
-        if self.visit is None or not self.knows(self.condition.ports):
-            return
-        forecast, self.due, undecided = self.condition.forecast(self.signals, self.time, self.forecast)
-        self.retries = self.retries + 1 if undecided else 0
-        self.due = retry_time(self.time, self.retries) if undecided else self.due
-        if self.retries > MOST_RETRIES:
-            self.halt(self.condition.fault)
-        elif forecast is not self.forecast:
-            self.forecast = tuple(map(Change._make, forecast))
-            self.outbox[OUTLOOK] = [Outlook(self.time, self.visit, self.forecast)]
+    # The compiled kernel has its own form of the rest.
+
+    def _send_forecast(self) -> None:
+        self.outbox[OUTLOOK] = [Outlook(self.time, self.visit, self.forecast)]

@@ -25,18 +25,16 @@ class TransportDelay(Scheduled):
         super().__init__(f"delay({port})", journal)
         self.port, self.delay, self.track = port, delay, track
         self.queue = deque([Segment(0.0, [initial], kink=0)])
-        self.wake()
+        self.internal_transition()
 
-    def wake(self) -> None:
+    def internal_transition(self) -> None:
         segment = self.queue.popleft()
         self.outbox[self.port] = [segment]
         self.due = self.queue[0].time if self.queue else math.inf
         if self.track:
             self.track.add(segment.time, segment.coefficients)
 
-    def receive(self, bag: Bag, was_due: bool) -> None:
-        if was_due:
-            self.wake()
+    def external_transition(self, bag: Bag) -> None:
         (segments,) = bag.values()
         new = segments[-1]
         time, kink = new.time + self.delay, new.kink if new.time > 0.0 else 0

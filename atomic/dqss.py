@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from ..devs.models import Bag
 from ..expressions.binding import CLOCK_PORT, signal_port
 from ..numerics.clock import shortest_step
-from ..numerics.formula import Breakdown, Formula
+from ..numerics.formula import Formula
 from ..numerics.polynomial import Polynomial
 from ..numerics.quantization import integrate, quantum_at, valid_until
 from ..numerics.segment import Segment
@@ -58,7 +58,7 @@ class DqssIntegrator(Scheduled):
         self.lines: dict[str, Segment] = {}
         self.choices: dict[str, Segment] = {}
 
-    def receive(self, bag: Bag, was_due: bool) -> None:
+    def external_transition(self, bag: Bag) -> None:
         entry, _ = self.listen(bag)
         if entry:
             self.location = entry.location
@@ -66,9 +66,9 @@ class DqssIntegrator(Scheduled):
             for name, (value, noise) in entry.resets.items():
                 self.lines[name] = Segment(entry.time, [value], noise=noise)
         if self.location:
-            self.wake()
+            self.internal_transition()
 
-    def wake(self) -> None:
+    def internal_transition(self) -> None:
         time = self.time
         for name, line in self.lines.items():
             _, (value, *_), noise = line.about(time)
@@ -77,17 +77,12 @@ class DqssIntegrator(Scheduled):
                 self.outbox[port] = [held]
             self.signals[port] = held
         flows = {name: by_location[self.location] for name, by_location in self.flows.items()}
-        if not all(self.knows(tuple(port for port in flow.ports if port != CHOICE)) for flow in flows.values()):
+        if not all(port in self.signals or port == CHOICE for flow in flows.values() for port in flow.ports):
             return
-        try:
-            tangents = self._paths(flows, self.signals, 0)
-            step = self._step(self._paths(flows, self.signals | _by_port(tangents, time, quantized=True), TERMS - 1))
-            for name, flow in flows.items():  # a series that starts flat says nothing of a pulse or a kink ahead
-                allowed = quantum_at(tangents[name][0], self.tolerance, 0.0)
-                step = flow.reach(time, step, TERMS, allowed, math.inf)[0]
-        except Breakdown as fault:
-            self.doubt(fault)
-            return
+        tangents = self._paths(flows, self.signals, 0)
+        step = self._step(self._paths(flows, self.signals | _by_port(tangents, time, quantized=True), TERMS - 1))
+        for name, flow in flows.items():  # a series that starts flat says nothing of a pulse or a kink ahead
+            step = flow.flow_reach(time, step, TERMS, quantum_at(tangents[name][0], self.tolerance, 0.0), math.inf)[0]
         self.due = time + max(step, shortest_step(time))
         self.journal.step(time)
         for name, tangent in tangents.items():

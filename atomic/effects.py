@@ -5,56 +5,52 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 from ..errors import quoted, suggestion
-from ..numerics.formula import Breakdown, Formula
-from ..numerics.segment import Segment
+from ..numerics.formula import Breakdown, Signals
 from .chart import Chart, Jump
-from .messages import Event
-from .policies import Earliest
+
+if TYPE_CHECKING:
+    from .supervisor import Supervisor
 
 
-class Outcome(NamedTuple):
-    resets: dict[str, tuple[float, float]]  # each value with its noise
-    events: dict[str, float | None]
+def evaluate_effects(jump: Jump, supervisor: Supervisor) -> bool:
+    """Give each reset and event its value, all from the values before the edge.
+
+    Returns False if no choice from the resets' ranges meets the target's invariant.
+    """
+    signals, time, possible = supervisor.signals, supervisor.time, True
+    for reset in jump.resets:
+        if reset.low:
+            reset.low_value = reset.low.value(signals, time)
+            reset.value, reset.noise = reset.low_value, reset.low.noise
+        if reset.high:
+            reset.high_value = reset.high.value(signals, time)
+        possible = possible and reset.low_value <= reset.high_value
+    if jump.admits and not _choose(jump, supervisor, possible):
+        return False
+    supervisor.call_function(jump)
+    for emit in jump.emits:
+        if emit.formula:
+            emit.value = emit.formula.value(signals, time)
+    return True
 
 
-def event_signals(port: str, event: Event) -> dict[str, Segment]:
-    """The value of an event as a signal. Without a number, any formula that reads it breaks down."""
-    value = float(event.value) if isinstance(event.value, numbers.Real) else math.nan
-    return {port: Segment(event.time, [value])}
+def _choose(jump: Jump, supervisor: Supervisor, possible: bool) -> bool:
+    for attempt in range(supervisor.policy.attempts):
+        for reset in jump.resets:
+            if reset.is_ranged:
+                reset.value, reset.noise = supervisor.policy.reset_value(reset, attempt), 0.0
+        if possible and jump.admits and jump.admits.holds(supervisor.after_resets(jump), supervisor.time):
+            return True
+    return False
 
 
-def effects(jump: Jump, chart: Chart, policy: Earliest, signals: dict[str, Segment], time: float) -> Outcome | None:
-    """Everything is computed from the values before the edge. None if no choice meets the target's invariant."""
-    resets, ranges = {}, {}
-    for name, reset in jump.resets.items():
-        if isinstance(reset, Formula):
-            resets[name] = (reset.value(signals, time), reset.noise)
-        else:
-            ranges[name] = (_end(reset[0], signals, time), _end(reset[1], signals, time))
-    if jump.admits:
-        for candidate in policy.reset_values(ranges):
-            chosen = resets | {name: (value, 0.0) for name, value in candidate.items()}
-            after = signals | {name: Segment(time, [value], noise=noise) for name, (value, noise) in chosen.items()}
-            if all(low <= high for low, high in ranges.values()) and jump.admits.holds(after, time):
-                resets = chosen
-                break
-        else:
-            return None
-    if jump.call:
-        resets.update(_called(jump, chart, signals, time))
-    return Outcome(resets, {port: value.value(signals, time) if value else None for port, value in jump.emits.items()})
-
-
-def _end(end: Formula | float, signals: dict[str, Segment], time: float) -> float:
-    return end.value(signals, time) if isinstance(end, Formula) else end
-
-
-def _called(jump: Jump, chart: Chart, signals: dict[str, Segment], time: float) -> dict[str, tuple[float, float]]:
+def called(jump: Jump, chart: Chart, signals: Signals, time: float) -> dict[str, tuple[float, float]]:
+    """What the Python function on an edge assigns."""
     assert jump.call is not None
-    where = f"{chart.name}, edge {jump.source!r} -> {jump.target!r}"
+    where = f"{chart.name}, edge {jump.source.name!r} -> {jump.target.name!r}"
     names = [*chart.visible, jump.on] if jump.on else chart.visible
     try:
         result = jump.call({"time": time, **chart.parameters, **{name: signals[name](time) for name in names}})

@@ -48,7 +48,7 @@ class Host(Scheduled):
             self._hold(port, value)
         self._guarded(self._schedule)
 
-    def receive(self, bag: Bag, was_due: bool) -> None:
+    def external_transition(self, bag: Bag) -> None:
         instant = self.time
         for port in sorted(bag):
             for message in bag[port]:
@@ -60,7 +60,7 @@ class Host(Scheduled):
                 instant = max(instant, message.time)
         self.time = self.due = self.time if self._has_spoken else min(instant, self._next)
 
-    def wake(self) -> None:
+    def internal_transition(self) -> None:
         self.due = math.inf
         if self.journal.covers(self.time):
             self._guarded(self._step)

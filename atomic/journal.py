@@ -55,6 +55,10 @@ class Track:
 class Journal:
     """What happened up to `until`. `edges[i]` is the index of the edge that `switches[i]` took."""
 
+    until: float
+    steps: int = 0
+    last_step: float = -1.0
+
     def __init__(self, until: float = math.inf) -> None:
         self.until = until
         self.switches: list[Switch] = []
@@ -65,8 +69,6 @@ class Journal:
         self.advice = ""
         self.states: dict[str, Track] = {}
         self.quantized: dict[str, Track] = {}
-        self.steps = 0
-        self._last_step = -1.0
 
     def covers(self, time: float) -> bool:
         return time <= self.until * (1.0 + END_TOLERANCE)
@@ -77,12 +79,11 @@ class Journal:
 
     def step(self, time: float) -> None:
         """Count an instant at which something requantized or switched."""
-        if self._last_step * (1.0 + RESOLUTION) < time <= self.until:
+        if self.last_step * (1.0 + RESOLUTION) < time <= self.until:
             self.steps += 1
-            self._last_step = time
+            self.last_step = time
 
     def switch(self, switch: Switch, edge: int, turn: float, mover: int) -> None:
-        self.step(switch.time)
         self.switches.append(switch)
         self.edges.append(edge)
         self.turns.append(turn)

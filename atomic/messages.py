@@ -4,11 +4,24 @@ Each message carries the instant that it is about. The coordinator's clock may b
 because crossings and supervisors wait a tick for the zero-time rounds to finish.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+from ..numerics.forecast import Forecast
+from .journal import Track
 
 ENTRY = "#entry"  # the port on which a model hears from its supervisor
 CHOICE = "#choice"  # the pseudo-signal by which a flow reads the choice made within its range
+
+
+@dataclass
+class Port:
+    """An output that sends the segments of one signal, and records them if it has a `track`."""
+
+    name: str
+    track: Track | None = None
+    is_read: bool = True
 
 
 class Entry(NamedTuple):
@@ -21,21 +34,12 @@ class Entry(NamedTuple):
     choices: Mapping[str, float]
 
 
-class Change(NamedTuple):
-    """Whether a condition holds at an instant, and from then to the next change. The time is good to within `doubt`."""
-
-    time: float
-    doubt: float
-    at: float
-    after: float
-
-
 class Outlook(NamedTuple):
     """When a guard holds, or an invariant fails, during one visit to a location, as foreseen at `time`."""
 
     time: float
     visit: int
-    forecast: Sequence[Change]
+    forecast: Forecast
 
 
 class Event(NamedTuple):

@@ -3,138 +3,131 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
 from random import Random
-from typing import NamedTuple
 
-from ..expressions.points import pick_in_range
-from ..numerics.condition import Forecast
-from ..numerics.forecast import first_enabled, first_holding, holds_at, is_before, random_moment
-from .chart import Ends, Jump, Place, Stay
+from ..numerics.forecast import holds_at, is_before, random_moment
+from ..numerics.ranges import pick_in_range
+from .chart import Jump, Mode, Rate, Reset, Stay
 
 FRACTIONS = (0.5, 0.25, 0.75, 0.0, 1.0)  # the points of a reset's range that are tried against the target's invariant
 RANDOM_TRIES = 50  # before those, under the random policy
 
-Instant = tuple[float, float]  # a time, which is infinite for never, and the doubt about it
 
+class Decision:
+    """Take `jump` at `time`, which is infinite for never. Without one the run is blocked there, unless it `stays`."""
 
-class Decision(NamedTuple):
-    """Take `jump` at `time`; without one, the run is blocked there, unless the supervisor `stays`."""
-
-    time: float
-    jump: Jump | None
+    time: float = math.inf
+    jump: Jump | None = None
     stays: bool = False
     not_before: float = 0.0
-    reason: str = ""
+    reason = ""
 
 
-def enabling(stay: Stay, jump: Jump) -> Forecast:
-    return stay.forecasts.get(jump.port, ()) if jump.port else ((stay.entered, 0.0, 1.0, 1.0),)
+def soonest(stay: Stay, urgent_only: bool, decision: Decision) -> None:
+    """Decide on the edge that is enabled first, and of simultaneous ones the first declared; else on the deadline."""
+    end, end_uncertainty = stay.deadline()
+    decision.time, decision.jump = end, None
+    best, best_uncertainty = math.inf, 0.0
+    for jump in stay.mode.jumps:
+        time, uncertainty = stay.opening(jump, end, end_uncertainty)
+        if (jump.urgent or not urgent_only) and is_before(time, uncertainty, best, best_uncertainty):
+            decision.time, decision.jump, best, best_uncertainty = time, jump, time, uncertainty
 
 
-def deadline(stay: Stay) -> Instant:
-    """When the invariant ends. One that fails only at the instant of entry lets the automaton in."""
-    return first_holding(stay.forecasts.get(stay.place.port or "", ()), stay.entered, True)
+class Policy:
+    """Unless it says otherwise, a policy takes the midpoint of every range, and the first edge for an event."""
 
+    attempts: int = len(FRACTIONS)  # at a reset that chooses from a range
 
-def opening(stay: Stay, jump: Jump, end: Instant) -> Instant:
-    """When an edge may first be taken without an event."""
-    if jump.on:
-        return math.inf, 0.0
-    repeats = jump.index in stay.taken or jump.target == stay.came_from != jump.source
-    return first_enabled(enabling(stay, jump), stay.entered, repeats, *end)
-
-
-def soonest(stay: Stay, jumps: Sequence[Jump], end: Instant) -> Decision | None:
-    """The edge that is enabled first, and of simultaneous ones the first declared."""
-    best, when = None, (math.inf, 0.0)
-    for jump in jumps:
-        opens = opening(stay, jump, end)
-        if is_before(*opens, *when):
-            best, when = jump, opens
-    return Decision(when[0], best) if best else None
-
-
-def blocked(end: Instant) -> Decision | None:
-    return Decision(end[0], None) if end[0] < math.inf else None
-
-
-class Earliest:
-    """Takes an edge as soon as it can, and the midpoint of every range."""
-
-    def decide(self, stay: Stay) -> Decision | None:
+    def decide(self, stay: Stay, decision: Decision) -> None:
         """The next thing to do, as far as the forecasts show."""
-        end = deadline(stay)
-        return soonest(stay, stay.place.jumps, end) or blocked(end)
+        raise NotImplementedError
 
-    def answer(self, jumps: Sequence[Jump], time: float) -> Jump:
-        """Which of the enabled edges receives an event."""
-        return jumps[0]
+    def answer(self, stay: Stay, count: int, time: float) -> int:
+        """Which of the `count` enabled edges receives an event."""
+        return 0
 
     def commit(self, jump: Jump | None, time: float) -> None:
         """Learn that the supervisor now takes this edge."""
 
-    def reset_values(self, ranges: Mapping[str, Ends]) -> Iterator[dict[str, float]]:
-        """Candidates for the variables that an edge resets to ranges, the best first."""
-        for fraction in FRACTIONS:
-            yield {name: pick_in_range(*ends, fraction) for name, ends in ranges.items()}
+    def begin(self, stay: Stay) -> None:
+        """Learn that a stay begins."""
 
-    def input_values(self, ranges: Mapping[str, Ends]) -> dict[str, float]:
-        """New values for free inputs, on entering a location."""
-        return {}
+    def reset_value(self, reset: Reset, attempt: int) -> float:
+        return pick_in_range(reset.low_value, reset.high_value, FRACTIONS[attempt])
 
-    def rates(self, place: Place) -> dict[str, float]:
-        """For each ranged flow the fraction of its range, and for each jointly constrained one the rate itself."""
-        return dict.fromkeys(place.ranged, 0.5) | (place.joint_rates(None) if place.joint_rates else {})
+    def input_value(self, free: Reset) -> float:
+        """The value of a free input on entering a location; NaN to keep the one it has."""
+        return math.nan
+
+    def rate(self, rate: Rate) -> float:
+        """The fraction of its range that a flow takes."""
+        return 0.5
+
+    def joint_rates(self, mode: Mode) -> dict[str, float]:
+        """The rates that constrain each other."""
+        return mode.joint_rates(None) if mode.joint_rates else {}
 
 
-class Latest(Earliest):
+class Earliest(Policy):
+    """Takes an edge as soon as it can."""
+
+    def decide(self, stay: Stay, decision: Decision) -> None:
+        soonest(stay, False, decision)
+
+
+class Latest(Policy):
     """Takes an edge only when it must."""
 
-    def decide(self, stay: Stay) -> Decision | None:
-        end, jumps = deadline(stay), stay.place.jumps
-        urgent = soonest(stay, [jump for jump in jumps if jump.urgent], end)
-        if urgent or end[0] == math.inf:
-            return urgent
-        return Decision(end[0], next((j for j in jumps if not j.on and holds_at(enabling(stay, j), *end)), None))
+    def decide(self, stay: Stay, decision: Decision) -> None:
+        soonest(stay, True, decision)
+        end, uncertainty = stay.deadline()
+        for jump in stay.mode.jumps:
+            if not decision.jump and end < math.inf and holds_at(stay.enabling(jump), end, uncertainty):
+                decision.jump = jump
 
 
-class Randomly(Earliest):
+class Randomly(Policy):
     """Draws every choice. Each edge gets a moment within the time for which it is enabled, and the earliest wins."""
+
+    attempts = RANDOM_TRIES + len(FRACTIONS)
+    typical_delay: float
 
     def __init__(self, random: Random, typical_delay: float) -> None:
         self.random, self.typical_delay = random, typical_delay
-        self.stay: Stay | None = None
-        self.draws: dict[int, tuple[float, float]] = {}  # for each edge, its moment and its rank in a tie
 
-    def decide(self, stay: Stay) -> Decision | None:
-        if stay is not self.stay:
-            self.stay, draw = stay, self.random.random
-            self.draws = {jump.index: (draw(), draw()) for jump in stay.place.jumps}
-        end = deadline(stay)
-        best, when, best_rank = None, math.inf, 0.0
-        for jump in stay.place.jumps:
-            (time, doubt), (share, rank) = opening(stay, jump, end), self.draws[jump.index]
+    def begin(self, stay: Stay) -> None:
+        for jump in stay.mode.jumps:
+            jump.share = self.draw()
+            jump.rank = self.draw()
+
+    def decide(self, stay: Stay, decision: Decision) -> None:
+        end, end_uncertainty = stay.deadline()
+        decision.time, decision.jump = end, None
+        best, best_rank = math.inf, 0.0
+        for jump in stay.mode.jumps:
+            time, uncertainty = stay.opening(jump, end, end_uncertainty)
             if time < math.inf and not jump.urgent:
                 delay = max(time - stay.entered, self.typical_delay)
-                time = random_moment(enabling(stay, jump), time, end[0], stay.time, delay, share)
-            if rank < best_rank if abs(time - when) <= 2.0 * doubt else time < when:
-                best, when, best_rank = jump, time, rank
-        return Decision(when, best) if best else blocked(end)
+                time = random_moment(stay.enabling(jump), time, end, stay.latest_news, delay, jump.share)
+            if jump.rank < best_rank if abs(time - best) <= 2.0 * uncertainty else time < best:
+                decision.time, decision.jump, best, best_rank = time, jump, time, jump.rank
 
-    def answer(self, jumps: Sequence[Jump], time: float) -> Jump:
-        return jumps[int(self.random.random() * len(jumps))]
+    def answer(self, stay: Stay, count: int, time: float) -> int:
+        return int(self.draw() * count)
 
-    def _draw(self, ranges: Mapping[str, Ends]) -> dict[str, float]:
-        return {name: pick_in_range(*ends, self.random.random()) for name, ends in ranges.items()}
+    def reset_value(self, reset: Reset, attempt: int) -> float:
+        fraction = self.draw() if attempt < RANDOM_TRIES else FRACTIONS[attempt - RANDOM_TRIES]
+        return pick_in_range(reset.low_value, reset.high_value, fraction)
 
-    def reset_values(self, ranges: Mapping[str, Ends]) -> Iterator[dict[str, float]]:
-        yield from (self._draw(ranges) for _ in range(RANDOM_TRIES))
-        yield from super().reset_values(ranges)
+    def input_value(self, free: Reset) -> float:
+        return pick_in_range(free.low_value, free.high_value, self.draw())
 
-    def input_values(self, ranges: Mapping[str, Ends]) -> dict[str, float]:
-        return self._draw(ranges)
+    def rate(self, rate: Rate) -> float:
+        return self.draw()
 
-    def rates(self, place: Place) -> dict[str, float]:
-        fractions = {name: self.random.random() for name in place.ranged}
-        return fractions | (place.joint_rates(self.random) if place.joint_rates else {})
+    def joint_rates(self, mode: Mode) -> dict[str, float]:
+        return mode.joint_rates(self.random) if mode.joint_rates else {}
+
+    def draw(self) -> float:
+        return self.random.random()

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from ..errors import ModelError
 from ..model.script import Move, Script
-from ..numerics.forecast import holds_at
-from .chart import Chart, Ends, Jump, Place, Stay
-from .policies import Decision, Earliest, deadline, enabling, soonest
+from ..numerics.forecast import Forecast, holds_at
+from .chart import Chart, Ends, Jump, Mode, Rate, Reset, Stay
+from .policies import Decision, Policy, soonest
 
 LEEWAY = 1e-8  # the share of the time by which a move may miss the instant at which its edge is enabled
 
@@ -23,10 +24,10 @@ def within(name: str, value: float, ends: Ends) -> float:
     return min(max(float(value), low), high)
 
 
-class Replay(Earliest):
+class Replay(Policy):
     def __init__(self, script: Script, chart: Chart, scripted_rates: Sequence[str]) -> None:
         self.prefix = chart.prefix
-        self.jumps = {jump.index: jump for place in chart.places.values() for jump in place.jumps}
+        self.jumps = {jump.index: jump for mode in chart.modes.values() for jump in mode.jumps}
         self.moves: deque[tuple[Move, float]] = deque()
         together: dict[float, list[Move]] = {}
         for move in script.moves:
@@ -46,38 +47,38 @@ class Replay(Earliest):
 
     def _next(self) -> tuple[Move, float] | None:
         """The next move that does not wait for an event."""
-        return next((m for m in self.moves if m[0].edge is None or self.jumps[m[0].edge].on is None), None)
+        return next((m for m in self.moves if m[0].edge is None or not self.jumps[m[0].edge].on), None)
 
-    def decide(self, stay: Stay) -> Decision | None:
-        end = deadline(stay)
-        urgent = soonest(stay, [jump for jump in stay.place.jumps if jump.urgent], end)
-        limit = min(end[0], urgent.time) if urgent else end[0]
-        upcoming = self._next()
-        if upcoming is None or limit + end[1] < upcoming[0].time * (1.0 - LEEWAY):
-            reason = "the script stays past an urgent edge" if urgent else ""
-            return Decision(limit, None, not_before=_late(limit), reason=reason) if limit < float("inf") else None
-        move, not_before = upcoming
+    def decide(self, stay: Stay, decision: Decision) -> None:
+        soonest(stay, True, decision)
+        (end, uncertainty), upcoming = stay.deadline(), self._next()
+        limit, reason = min(end, decision.time), "the script stays past an urgent edge" if decision.jump else ""
+        decision.time, decision.jump, decision.stays = limit, None, False
+        if upcoming is None or limit + uncertainty < upcoming[0].time * (1.0 - LEEWAY):
+            decision.not_before, decision.reason = _late(limit), reason
+            return
+        move, decision.not_before = upcoming
         time = max(move.time, stay.entered)
         if move.edge is None:
-            return Decision(min(time, limit), None, stays=True, not_before=not_before)
+            decision.time, decision.stays = min(time, limit), True
+            return
         jump = self.jumps[move.edge]
-        if jump.source == stay.place.name:
-            forecast = enabling(stay, jump)
-            if holds_at(forecast, min(time, end[0]), 0.0):
-                return Decision(min(time, end[0]), jump, not_before=not_before)
-            for instant, doubt, at, _ in forecast:
-                if at and abs(instant - time) <= LEEWAY * time + doubt:
-                    return Decision(instant, jump, not_before=not_before)
-        reason = f"the script takes the edge {jump.source!r} -> {jump.target!r}, which is not enabled"
-        return Decision(time, None, not_before=_late(time), reason=reason)
+        for instant in _moments(stay.enabling(jump), time, end) if jump.source is stay.mode else ():
+            decision.time, decision.jump = instant, jump
+            return
+        decision.time, decision.not_before = time, _late(time)
+        decision.reason = (
+            f"the script takes the edge {jump.source.name!r} -> {jump.target.name!r}, which is not enabled"
+        )
 
     def _awaited(self, time: float, jumps: Sequence[Jump]) -> tuple[Move, float] | None:
         edges = {jump.index for jump in jumps}
         return next((m for m in self.moves if m[0].edge in edges and abs(m[0].time - time) <= 10 * LEEWAY * time), None)
 
-    def answer(self, jumps: Sequence[Jump], time: float) -> Jump:
+    def answer(self, stay: Stay, count: int, time: float) -> int:
+        jumps = [jump for jump in stay.mode.jumps if jump.enabled]
         awaited = self._awaited(time, jumps)
-        return next(jump for jump in jumps if awaited is None or jump.index == awaited[0].edge)
+        return [jump.index for jump in jumps].index(awaited[0].edge) if awaited and awaited[0].edge is not None else 0
 
     def commit(self, jump: Jump | None, time: float) -> None:
         made = self._awaited(time, [jump]) if jump and jump.on else self._next()
@@ -87,25 +88,33 @@ class Replay(Earliest):
             self.values = made[0].values
             self.chosen.update({name.removeprefix(self.prefix): rate for name, rate in made[0].rates.items()})
 
-    def input_values(self, ranges: Mapping[str, Ends]) -> dict[str, float]:
-        paths = {name: self.prefix + name for name in ranges}
-        return {
-            name: within(path, self.values[path], ranges[name]) for name, path in paths.items() if path in self.values
-        }
+    def input_value(self, free: Reset) -> float:
+        path = self.prefix + free.variable
+        return within(path, self.values[path], (free.low_value, free.high_value)) if path in self.values else math.nan
 
-    def reset_values(self, ranges: Mapping[str, Ends]) -> Iterator[dict[str, float]]:
-        return (default | self.input_values(ranges) for default in super().reset_values(ranges))
+    def reset_value(self, reset: Reset, attempt: int) -> float:
+        value = self.input_value(reset)
+        return super().reset_value(reset, attempt) if math.isnan(value) else value
 
-    def rates(self, place: Place) -> dict[str, float]:
-        joint = {}
-        if place.joint_rates:
-            try:
-                joint = place.joint_rates(None, self.chosen)
-            except ModelError:
-                if self.sets_rates:
-                    raise
-                joint = place.joint_rates(None)  # the rates of an earlier location need not suit this one
-        return {name: self.chosen.get(name, 0.5) for name in place.ranged} | joint
+    def rate(self, rate: Rate) -> float:
+        return self.chosen.get(rate.variable, 0.5)
+
+    def joint_rates(self, mode: Mode) -> dict[str, float]:
+        try:
+            return mode.joint_rates(None, self.chosen) if mode.joint_rates else {}
+        except ModelError:
+            if self.sets_rates:
+                raise
+            return super().joint_rates(mode)  # the rates of an earlier location need not suit this one
+
+
+def _moments(forecast: Forecast, time: float, end: float) -> list[float]:
+    """The instants at which an edge is enabled that can be meant by `time`."""
+    if holds_at(forecast, min(time, end), 0.0):
+        return [min(time, end)]
+    return [
+        instant for instant, uncertainty, at, _ in forecast if at and abs(instant - time) <= LEEWAY * time + uncertainty
+    ]
 
 
 def _late(time: float) -> float:

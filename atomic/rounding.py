@@ -32,15 +32,14 @@ class Rounding(Scheduled):
         self.level: int | None = None
         self._changes = Accumulation(1e-11)
 
-    def receive(self, bag: Bag, was_due: bool) -> None:
+    def external_transition(self, bag: Bag) -> None:
         self.listen(bag)
-        self.wake()
+        self.internal_transition()
 
-    def wake(self) -> None:
+    def internal_transition(self) -> None:
         steps = self.signals["in"](self.time) / self.step
         if not abs(steps) < 1e12:
-            self.doubt(Breakdown(f"{self.path}: its input is {steps:.3g} steps from zero; choose a larger step"))
-            return
+            raise Breakdown(f"{self.path}: its input is {steps:.3g} steps from zero; choose a larger step")
         level = self._nearest(math.floor(steps))
         leaves = [offset for offset, side in self._sides(level + 0.5)[1:] if side > 0]
         leaves += [offset for offset, side in self._sides(level - 0.5)[1:] if side < 0]

@@ -6,26 +6,28 @@ from typing import Any
 from ..devs.models import Atomic, Bag
 from ..expressions.binding import CLOCK_PORT
 from ..numerics.clock import tick
-from ..numerics.formula import Breakdown, Sliding
+from ..numerics.formula import Breakdown, Signals, Sliding
+from ..numerics.polynomial import Polynomial, trimmed
 from ..numerics.segment import SMOOTH, Segment, clock
 from .journal import Journal
-from .messages import ENTRY, Entry
+from .messages import ENTRY, Entry, Port
 
 
 class Scheduled(Atomic):
     """A model that sends its `outbox` at once, and otherwise sleeps until `due`.
 
-    A subclass says what to do when it wakes and when it receives messages. `signals` holds the latest segment
-    heard on each port, and `time` the instant of the last transition.
+    A subclass gives its internal and its external transition. Either may fill the outbox, and sets `due`.
     """
+
+    time: float = 0.0  # the instant that the last transition was about
+    due: float = math.inf
+    signals: Signals  # the latest segment heard on each port
+    journal: Journal
 
     def __init__(self, name: str, journal: Journal) -> None:
         super().__init__(name)
-        self.journal = journal
+        self.journal, self.signals = journal, {CLOCK_PORT: clock()}
         self.outbox: dict[str, list[Any]] = {}
-        self.due = math.inf
-        self.time = 0.0
-        self.signals: dict[str, Segment] = {CLOCK_PORT: clock()}
         self.fault: Breakdown | None = None
 
     def time_advance(self) -> float:
@@ -41,21 +43,33 @@ class Scheduled(Atomic):
             self.halt(self.fault)
         else:
             self.time = self.due
-            self.wake()
+            try:
+                self.internal_transition()
+            except Breakdown as fault:
+                self.break_down(fault)
 
     def external(self, elapsed: float, bag: Bag) -> None:
-        self.receive(bag, False)
+        try:
+            self.external_transition(bag)
+        except Breakdown as fault:
+            self.break_down(fault)
 
     def confluent(self, bag: Bag) -> None:
         # The input goes first, so that the model does not act on what has just become outdated.
-        was_due, self.outbox = not self.outbox, {}
-        self.receive(bag, was_due)
+        self.outbox = {}
+        self.external(0.0, bag)
 
-    def wake(self) -> None:
+    def internal_transition(self) -> None:
         raise NotImplementedError
 
-    def receive(self, bag: Bag, was_due: bool) -> None:
+    def external_transition(self, bag: Bag) -> None:
         raise NotImplementedError
+
+    def break_down(self, fault: Breakdown) -> None:
+        """A formula had no value."""
+        self.halt_soon(fault)
+
+    # The compiled kernel has its own form of the rest.
 
     def listen(self, bag: Bag) -> tuple[Entry | None, int]:
         """Keep the segments in a bag and move to its instant. Returns the supervisor's entry and the sharpest kink."""
@@ -71,11 +85,18 @@ class Scheduled(Atomic):
         self.time, self.fault = time, None
         return entry, kink
 
-    def knows(self, ports: tuple[str, ...]) -> bool:
-        """Whether these signals have arrived; at time 0 they take some rounds."""
-        return all(map(self.signals.__contains__, ports))
+    def send(self, port: Port, p: Polynomial, until: float, noise: float, band: float, kink: int) -> Segment:
+        """Put out a segment that starts now."""
+        segment = Segment(self.time, trimmed(p), until, noise, band, kink)
+        if port.is_read:
+            self.outbox[port.name] = [segment]
+        if port.name in self.signals:  # the model reads it too
+            self.signals[port.name] = segment
+        if port.track:
+            port.track.add(self.time, segment.coefficients)
+        return segment
 
-    def doubt(self, fault: Breakdown) -> None:
+    def halt_soon(self, fault: Breakdown) -> None:
         """Halt in a tick, unless the cause is an input that is about to change."""
         self.fault, self.due = fault, self.time
 

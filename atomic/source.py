@@ -23,9 +23,9 @@ class Source(Scheduled):
         super().__init__("source", journal)
         self._segments, self.track = segments, track
         self.upcoming = next(segments, None)
-        self.wake()
+        self.internal_transition()
 
-    def wake(self) -> None:
+    def internal_transition(self) -> None:
         segment, self.upcoming = self.upcoming, next(self._segments, None)
         assert segment is not None
         self.outbox["out"] = [segment]

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import numbers
+from collections.abc import Iterable, Sequence
 
 from ..devs.models import Bag
 from ..numerics.accumulation import MOST_AT_ONCE, Accumulation, limit_in_sight, zeno_limit
-from ..numerics.clock import RESOLUTION
-from ..numerics.formula import Breakdown
+from ..numerics.formula import Breakdown, Signals
 from ..numerics.segment import Segment
-from .chart import Chart, Jump, Stay
-from .effects import effects, event_signals
+from .chart import Chart, Jump, Mode, Reset, Stay
+from .effects import called, evaluate_effects
 from .journal import Journal, Switch
 from .messages import Entry, Event, Outlook
-from .policies import Decision, Earliest
+from .policies import Decision, Policy
 from .scheduled import Scheduled
 from .turns import Turns, event_turn, switch_turn
 
@@ -36,6 +36,11 @@ def variable_port(variable: str) -> str:
     return f"#set({variable})"
 
 
+def entry_ports(source: str, target: str, variables: Iterable[str]) -> list[str]:
+    """The ports on which an entry goes out that changes these variables or their flows."""
+    return [ANY_ENTRY, location_port(target), location_port(source), *map(variable_port, variables)]
+
+
 class Supervisor(Scheduled):
     """Holds the location, and takes edges.
 
@@ -46,115 +51,162 @@ class Supervisor(Scheduled):
     External       keep forecasts, events and the segments that resets read, and decide again
     """
 
-    def __init__(self, chart: Chart, policy: Earliest, turns: Turns, senders: int, journal: Journal) -> None:
+    stay: Stay
+    decision: Decision
+    policy: Policy
+    turns: Turns
+    switch_times: Accumulation
+    free_inputs: Sequence[Reset]
+
+    def __init__(self, chart: Chart, policy: Policy, turns: Turns, senders: int, journal: Journal) -> None:
         super().__init__("supervisor", journal)
-        self.chart, self.policy, self.turns = chart, policy, turns
-        self.visit = 0
-        self.decision: Decision | None = None
-        self.events: list[tuple[str, Event]] = []
+        self.chart, self.policy, self.turns, self.stay, self.decision = chart, policy, turns, Stay(), Decision()
         self.switch_times = Accumulation(AT_ONCE, most_at_once(senders))
-        self.stay = Stay(next(iter(chart.places.values())), 0.0, 0.0, None, frozenset())
-        self._announce(0.0, {name: (value, 0.0) for name, value in chart.initial.items()}, ())
+        self.free_inputs = [Reset(name, None, None, True, *ends) for name, ends in chart.free_inputs.items()]
+        self.events: list[tuple[str, Event]] = []
+        self.watched: dict[str, Mode | Jump] = {mode.port: mode for mode in chart.modes.values()}
+        self.watched |= {jump.port: jump for mode in chart.modes.values() for jump in mode.jumps}
+        self._assigned = {name: (value, 0.0) for name, value in chart.initial.items()}  # other than by a `Reset`
+        self._reflowed: Sequence[str] = ()
+        first = next(iter(chart.modes.values()))
+        self._enter(first, first)
+        self.decide()
 
-    def receive(self, bag: Bag, was_due: bool) -> None:
-        news, waiting = False, len(self.events)
-        for port in sorted(bag):
-            for message in bag[port]:
-                if isinstance(message, Segment):
-                    self.signals[port] = message
-                elif isinstance(message, Outlook):
-                    if message.visit == self.visit:
-                        self.stay.forecasts[port], self.stay.time, news = message.forecast, message.time, True
-                else:
-                    self.events.append((port, message if isinstance(message, Event) else Event(self.now, message)))
-        if len(self.events) > waiting:
-            self.events[waiting:] = sorted(self.events[waiting:], key=lambda arrival: arrival[1].sender)
-            self.due = event_turn(self.now)
-        elif news and not self.events:
-            self._decide()
-        elif was_due:
-            self.wake()
-
-    def wake(self) -> None:
-        try:
-            if self.events:
-                self._answer(*self.events.pop(0))
-            elif self.decision:
-                self._carry_out(self.decision)
-        except Breakdown as fault:
-            self.halt(fault)
-
-    def _decide(self) -> None:
-        self.decision = decision = self.policy.decide(self.stay)
-        self.due = math.inf
-        if self.events:
-            self.due = event_turn(self.now)
-        elif decision and self.journal.covers(decision.time):
-            blocks = not (decision.jump or decision.stays)
-            self.due = switch_turn(max(decision.time, decision.not_before), self.now, *self.turns, blocks)
-
-    def _answer(self, port: str, event: Event) -> None:
-        self.time = max(event.time, self.stay.entered)
-        signals = self.signals | event_signals(port, event)
-        jumps = [j for j in self.stay.place.jumps if j.on == port and j.guard and j.guard.holds(signals, self.time)]
-        if jumps and self.journal.covers(self.time):
-            self._take(self.policy.answer(jumps, self.time), signals)
-        else:
-            self._decide()
-
-    def _carry_out(self, decision: Decision) -> None:
-        self.time, place = max(decision.time, self.stay.entered), self.stay.place
-        if decision.jump:
-            self._take(decision.jump, self.signals)
-        elif decision.stays:
+    def internal_transition(self) -> None:
+        if self.has_events():
+            self._answer()
+            return
+        self.time = max(self.decision.time, self.stay.entered)
+        limit = limit_in_sight(self.switch_times, self.time)
+        if self.decision.jump:
+            self._take(self.decision.jump)
+        elif self.decision.stays:
             self.policy.commit(None, self.time)
-            self.stay = Stay(place, self.time, self.time, None, frozenset())
-            self._announce(self.time, {}, ())
-        elif (limit := limit_in_sight(self.switch_times, self.time)) < math.inf:
+            self.stay.instant += 1
+            self._enter(self.stay.mode, self.stay.mode)
+            self.decide()
+        elif limit < math.inf:
             self.stop(limit, CLOSER)  # the switches have come closer than can be told apart
         else:
-            self.stop(self.time, BLOCKED, decision.reason)
+            self.stop(self.time, BLOCKED)
 
-    def _take(self, jump: Jump, signals: dict[str, Segment]) -> None:
-        time, stay = self.time, self.stay
+    def external_transition(self, bag: Bag) -> None:
+        events, forecasts = self._sort(bag)
+        if events:
+            self.due = event_turn(self.now)
+        elif forecasts and not self.has_events():
+            self.decide()
+
+    def decide(self) -> None:
+        decision = self.decision
+        self.policy.decide(self.stay, decision)
+        self.due = math.inf
+        if self.has_events():
+            self.due = event_turn(self.now)
+        elif decision.time < math.inf and self.journal.covers(decision.time):
+            blocks = not decision.jump and not decision.stays
+            self.due = switch_turn(max(decision.time, decision.not_before), self.now, self.turns, blocks)
+
+    def _answer(self) -> None:
+        port, time = self._next_event()
+        self.time, count = max(time, self.stay.entered), 0
+        for jump in self.stay.mode.jumps:
+            jump.enabled = jump.guard.holds(self.signals, self.time) if jump.guard and jump.on == port else False
+            count += jump.enabled
+        if count == 0 or not self.journal.covers(self.time):
+            self.decide()
+            return
+        skipped = self.policy.answer(self.stay, count, self.time)
+        for jump in self.stay.mode.jumps:
+            if jump.enabled and skipped == 0:
+                self._take(jump)
+                return
+            skipped -= jump.enabled
+
+    def _take(self, jump: Jump) -> None:
+        time = self.time
         self.policy.commit(jump, time)
-        outcome = effects(jump, self.chart, self.policy, signals, time)
-        if outcome is None:
+        if not evaluate_effects(jump, self):
             self.stop(time, NO_VALUE)
             return
-        switch = Switch(time, self.chart.name, jump.source, jump.target)
-        self.journal.switch(switch, jump.index, self.now, self.chart.number)
-        taken = stay.taken if time - stay.entered <= RESOLUTION * time else frozenset()
-        self.stay = Stay(self.chart.places[jump.target], time, time, jump.source, taken | {jump.index})
-        self._announce(time, outcome.resets, jump.reflowed, jump.source)
-        self.outbox.update({port: [Event(time, value, self.chart.name)] for port, value in outcome.events.items()})
+        self.journal.step(time)
+        self._send_effects(jump)
+        self._enter(jump.target, jump.source)
+        jump.taken_at = self.stay.instant
+        self.decide()
         self.switch_times.add(time)
         limit = zeno_limit(self.switch_times, time)
         if limit < math.inf and (self.journal.covers(limit) or self.switch_times.stands_still()):
             self.stop(limit, CLOSER if limit > time else ENDLESS)
 
-    def _announce(
-        self, time: float, resets: dict[str, tuple[float, float]], reflowed: Sequence[str], left: str = ""
-    ) -> None:
-        self.visit += 1
-        place, inputs = self.stay.place, self.policy.input_values(self.chart.free_inputs)
-        resets = resets | {name: (value, 0.0) for name, value in inputs.items()}
-        entry = [Entry(time, place.name, self.visit, resets, self.policy.rates(place))]
-        ports = [ANY_ENTRY, location_port(place.name), location_port(left or place.name)]
-        self.outbox = dict.fromkeys(ports + [variable_port(v) for v in (*resets, *reflowed, *entry[0].choices)], entry)
-        self._decide()
+    def _enter(self, mode: Mode, came_from: Mode) -> None:
+        self.stay.begin(mode, self.time, came_from)
+        for free in self.free_inputs:
+            free.value = self.policy.input_value(free)
+        for rate in mode.rates:
+            rate.value = self.policy.rate(rate)
+        self._send_entry()
+        self.policy.begin(self.stay)
 
-    def stop(self, time: float, why: int, detail: str = "") -> None:
+    def break_down(self, fault: Breakdown) -> None:
+        self.halt(fault)
+
+    # The compiled kernel has its own form of the rest.
+
+    def _sort(self, bag: Bag) -> tuple[bool, bool]:
+        """Put each message in its place. Returns whether any was an event, and whether any was a forecast."""
+        events, forecasts = [], False
+        for port in sorted(bag):
+            for message in bag[port]:
+                if isinstance(message, Segment):
+                    self.signals[port] = message
+                elif not isinstance(message, Outlook):
+                    events.append((port, message if isinstance(message, Event) else Event(self.now, message)))
+                elif message.visit == self.stay.visit:
+                    self.watched[port].forecast, self.stay.latest_news, forecasts = message.forecast, message.time, True
+        self.events += sorted(events, key=lambda arrival: arrival[1].sender)
+        return bool(events), forecasts
+
+    def has_events(self) -> bool:
+        return bool(self.events)
+
+    def _next_event(self) -> tuple[str, float]:
+        """Its port and time. Its value becomes a signal; without a number, any formula that reads it breaks down."""
+        port, (time, value, _) = self.events.pop(0)
+        self.signals[port] = Segment(time, [float(value) if isinstance(value, numbers.Real) else math.nan])
+        return port, time
+
+    def after_resets(self, jump: Jump) -> Signals:
+        return self.signals | {r.variable: Segment(self.time, [r.value], noise=r.noise) for r in jump.resets}
+
+    def call_function(self, jump: Jump) -> None:
+        self._assigned = called(jump, self.chart, self.signals, self.time) if jump.call else {}
+
+    def _send_effects(self, jump: Jump) -> None:
+        switch = Switch(self.time, self.chart.name, jump.source.name, jump.target.name)
+        self.journal.switch(switch, jump.index, self.now, self.chart.number)
+        self._assigned = {reset.variable: (reset.value, reset.noise) for reset in jump.resets} | self._assigned
+        self._reflowed = jump.reflowed
+        self.outbox = {e.port: [Event(self.time, e.value if e.formula else None, self.chart.name)] for e in jump.emits}
+
+    def _send_entry(self) -> None:
+        stay, inputs = self.stay, {r.variable: (r.value, 0.0) for r in self.free_inputs if not math.isnan(r.value)}
+        rates = {rate.variable: rate.value for rate in stay.mode.rates} | self.policy.joint_rates(stay.mode)
+        entry = Entry(self.time, stay.location, stay.visit, self._assigned | inputs, rates)
+        ports = entry_ports(stay.came_from.name, stay.location, (*entry.resets, *self._reflowed, *rates))
+        self.outbox, self._assigned, self._reflowed = dict.fromkeys(ports, [entry]) | self.outbox, {}, ()
+
+    def stop(self, time: float, why: int) -> None:
         """Halt the run as Zeno or blocked."""
-        self.due = math.inf
+        self.due, detail = math.inf, self.decision.reason if why == BLOCKED else ""
         if why == BLOCKED and not detail and self.journal.reached(time):
             return
-        place, remedy = self.stay.place, "; add a location in which it can rest or slide, or a hysteresis"
+        mode, remedy = self.stay.mode, "; add a location in which it can rest or slide, or a hysteresis"
         status, cause = {
             CLOSER: ("zeno", "its switches come ever closer" + remedy),
             ENDLESS: ("zeno", f"it has switched {self.switch_times.most} times at one instant" + remedy),
-            BLOCKED: ("blocked", f"the invariant {place.describe_invariant()} ends where no edge is enabled"),
+            BLOCKED: ("blocked", f"the invariant {mode.describe_invariant()} ends where no edge is enabled"),
             NO_VALUE: ("blocked", "no value in the range of a reset meets the invariant of the edge's target"),
         }[why]
         time = min(time, max(self.time, self.journal.until))
-        self.journal.halt(time, status, f"{self.chart.name}, location {place.name!r}: {detail or cause}")
+        self.journal.halt(time, status, f"{self.chart.name}, location {mode.name!r}: {detail or cause}")

@@ -5,12 +5,13 @@ that: the ticks of the clock after an instant are divided into slots, and each s
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from ..numerics.clock import tick
 
 
-class Turns(NamedTuple):
+@dataclass(frozen=True)
+class Turns:
     """This supervisor is number `rank` of `size`. Each turn keeps `waves` slots for the events that it sets off."""
 
     rank: int = 0
@@ -22,11 +23,12 @@ def event_turn(now: float) -> float:
     return now + _slot(now)
 
 
-def switch_turn(instant: float, now: float, rank: int, size: int, waves: int, last: bool) -> float:
+def switch_turn(instant: float, now: float, turns: Turns, last: bool) -> float:
     """The start of a supervisor's first turn once the crossings have answered all that happened so far.
 
     One that would block goes `last`, since another automaton may yet mend its invariant at this instant.
     """
+    rank, size, waves = turns.rank, turns.size, turns.waves
     slot, length = _slot(max(instant, now)), 1 if size == 1 and waves == 0 else max(waves + 2, 8)
     period = size * length
     # Later ranks sit out a few periods, so that rounding in the instants cannot change the order.

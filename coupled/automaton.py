@@ -16,11 +16,12 @@ from ..atomic.dqss import DqssIntegrator
 from ..atomic.function import StaticFunction
 from ..atomic.integrator import QuantizedIntegrator
 from ..atomic.journal import Journal
-from ..atomic.messages import ENTRY
-from ..atomic.policies import Earliest, Latest, Randomly
+from ..atomic.messages import ENTRY, Port
+from ..atomic.policies import Earliest, Latest, Policy, Randomly
 from ..atomic.replay import Replay
 from ..atomic.supervisor import ANY_ENTRY, Supervisor, location_port, variable_port
 from ..atomic.turns import Turns
+from ..atomic.watches import SlidingWatch, StepWatch
 from ..devs.models import Atomic, Coupled
 from ..expressions.binding import signal_port
 from ..expressions.symbolic import Expr
@@ -79,18 +80,18 @@ class CoupledAutomaton(Coupled):
             path = self.leaf.qualified(name)
             quantizer = self.settings.quantizer(path) if quantized else None
             track = None if quantized else self.journal.states.get(path)
-            function = self._sources[port] = StaticFunction(port, formulas, quantizer, track, self.journal)
+            function = self._sources[port] = StaticFunction(Port(port, track), formulas, quantizer, self.journal)
             self.add(function)
             self.connect(self.supervisor, ANY_ENTRY, function, ENTRY)
             self._feed(function, _ports_of(formulas.values()))
         source = self._sources.get(port, self.supervisor)
         if isinstance(source, QuantizedIntegrator) and not quantized:
-            source.watched = True
+            source.x_port.is_read = True
         elif isinstance(source, BlockIntegrator):
             source.read.add((name, quantized))
         return source
 
-    def _policy(self) -> Earliest:
+    def _policy(self) -> Policy:
         if self.settings.script:
             return Replay(self.settings.script, self.charting.chart, self.charting.scripted_rates)
         if self.charting.random:
@@ -114,8 +115,10 @@ class CoupledAutomaton(Coupled):
             integrators[block] = list(flows)
         else:
             for name in flows:
-                quantizer = self.settings.quantizer(prefix + name)
-                single = QuantizedIntegrator(name, prefix + name, flows[name], quantizer, self.journal)
+                path, quantizer = prefix + name, self.settings.quantizer(prefix + name)
+                single = QuantizedIntegrator(
+                    name, path, flows[name], quantizer, StepWatch(), SlidingWatch(), self.journal
+                )
                 self.connect(self.supervisor, variable_port(name), single, ENTRY)
                 integrators[single] = [name]
         for integrator, names in integrators.items():
@@ -149,8 +152,7 @@ def _ports_of(formulas: Iterable[object]) -> list[str]:
 
 def _read_by_supervisor(chart: Chart) -> list[str]:
     readers: list[object] = []
-    for jump in (jump for place in chart.places.values() for jump in place.jumps):
-        readers += [jump.guard, jump.admits, *jump.emits.values()]
-        for reset in jump.resets.values():
-            readers += reset if isinstance(reset, tuple) else [reset]
+    for jump in (jump for mode in chart.modes.values() for jump in mode.jumps):
+        readers += [jump.guard, jump.admits, *(emit.formula for emit in jump.emits)]
+        readers += [end for reset in jump.resets for end in (reset.low, reset.high)]
     return [*chart.visible, *_ports_of(readers)]

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import cache
 from random import Random
-from typing import Any
 
 import sympy
 
-from ..atomic.chart import Chart, Jump, Place
+from ..atomic.chart import Chart, Emit, Jump, Mode, Rate, Reset
 from ..atomic.messages import CHOICE
 from ..errors import ModelError, quoted
-from ..expressions.binding import as_float
+from ..expressions.binding import signal_port
 from ..expressions.patterns import Instance
 from ..expressions.symbolic import Expr, Range, show, symbol
 from ..model.automaton import Automaton, Edge, Location
@@ -45,14 +44,17 @@ class Charting(Start):
             )
             for variable in self.initial
         }
+        for variable, by_location in self.flows.items():
+            for formula in by_location.values():
+                formula.own = signal_port(variable, quantized=True)
         for name, flows in self._flow_expressions.items() if settings.implicit else ():
             for variable, flow in flows.items():
                 self.flows[variable][name].steady = self.binder.has_steady_gain(flow, variable)
-        places = {name: self._place(location) for name, location in self.locations.items()}
+        modes = {name: self._mode(location) for name, location in self.locations.items()}
         for index, edge in enumerate(automaton.edges):
-            places[edge.source].jumps.append(self._jump(index, edge))
+            modes[edge.source].jumps.append(self._jump(index, edge, modes))
         parameters = self.binder.by_name
-        self.chart = Chart(leaf.name, leaf.prefix, number, places, self.initial, self.free_inputs, parameters)
+        self.chart = Chart(leaf.name, leaf.prefix, number, modes, self.initial, self.free_inputs, parameters)
         if any(edge.call for edge in automaton.edges):
             self.chart.visible = [name for name in (*automaton.state, *automaton.inputs) if name not in parameters]
 
@@ -85,19 +87,19 @@ class Charting(Start):
             flows[variable] = flow
         return flows | dict.fromkeys(location.constrained_rates(), choice)
 
-    def _place(self, location: Location) -> Place:
+    def _mode(self, location: Location) -> Mode:
         where, joint = f"{self.leaf.name}, location {location.name!r}", location.constrained_rates()
-        place = Place(location.name, lambda: quoted(show(location.invariant)))
-        place.ranged = [
-            name for name, flow in location.quick_flow.items() if isinstance(flow, Range) and name not in joint
+        mode = Mode(location.name, lambda: quoted(show(location.invariant)))
+        mode.rates = [
+            Rate(name) for name, flow in location.quick_flow.items() if isinstance(flow, Range) and name not in joint
         ]
         if joint:
-            place.joint_rates = self._joint_rates(location, sorted(joint), f"{where}, rates")
+            mode.joint_rates = self._joint_rates(location, sorted(joint), f"{where}, rates")
         if location.invariant is not sympy.true:
-            place.port = f"#invariant({location.name})"
+            mode.port = f"#invariant({location.name})"
             broken = negated(written_out(location.invariant, location))
-            self.watches.append((place.port, location.name, self.binder.condition(f"{where}, invariant", broken)))
-        return place
+            self.watches.append((mode.port, location.name, self.binder.condition(f"{where}, invariant", broken)))
+        return mode
 
     def _joint_rates(self, location: Location, names: list[str], where: str) -> Callable[..., dict[str, float]]:
         ranges = {}
@@ -119,27 +121,28 @@ class Charting(Start):
         central = cache(lambda: self._point(ranges, location.rates, None, {}, where))
         return pick
 
-    def _jump(self, index: int, edge: Edge) -> Jump:
+    def _jump(self, index: int, edge: Edge, modes: Mapping[str, Mode]) -> Jump:
         where, source, target = f"{self.leaf.name}, {edge}", self.locations[edge.source], self.locations[edge.target]
         invariant, guard = written_out(target.invariant, target), written_out(edge.guard, source)
         resets = {name: written_out(value, source) for name, value in edge.reset.items()}
         chooses = any(isinstance(value, Range) for value in resets.values())
         resets = narrowed(resets, invariant) if chooses else resets
 
-        def formula(value: Expr, what: str) -> Any:
-            return as_float(value) if value.is_infinite else self.binder.formula(value, f"{where}, {what}")
+        def formula(value: Expr, what: str) -> Formula:
+            return self.binder.formula(value, f"{where}, {what}")
 
-        formulas = {
-            name: tuple(formula(end, f"reset of {name}") for end in value)
-            if isinstance(value, Range)
-            else formula(value, f"reset of {name}")
-            for name, value in resets.items()
-        }
-        emits = {
-            event: None if value is None else formula(written_out(value, source), f"value of {event}")
+        def bound(name: str, value: Expr | Range) -> Reset:
+            if not isinstance(value, Range):
+                return Reset(name, formula(value, f"reset of {name}"))
+            low, high = (None if end.is_infinite else formula(end, f"reset of {name}") for end in value)
+            return Reset(name, low, high, is_ranged=True)
+
+        jump = Jump(index, modes[edge.source], modes[edge.target], edge.urgent, edge.on or "", edge.call)
+        jump.resets = [bound(name, value) for name, value in resets.items()]
+        jump.emits = [
+            Emit(event, None if value is None else formula(written_out(value, source), f"value of {event}"))
             for event, value in edge.emit.items()
-        }
-        jump = Jump(index, edge.source, edge.target, edge.urgent, edge.on, formulas, emits, edge.call)
+        ]
         before, after = self._flow_expressions[edge.source], self._flow_expressions[edge.target]
         zero = sympy.S.Zero
         jump.reflowed = [name for name in before | after if _differ(before.get(name, zero), after.get(name, zero))]

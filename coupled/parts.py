@@ -8,6 +8,7 @@ from ..atomic.delay import TransportDelay
 from ..atomic.function import StaticFunction
 from ..atomic.host import Host
 from ..atomic.journal import Journal
+from ..atomic.messages import Port
 from ..atomic.rounding import Rounding
 from ..atomic.source import Source
 from ..blocks.primitives import Delay, Quantizer, Recording, Table
@@ -72,8 +73,8 @@ class CoupledPart(Coupled):
 
     def _quantize(self, name: str) -> Atomic:
         path = self.leaf.qualified(name)
-        function = StaticFunction(signal_port(name, True), {}, self.settings.quantizer(path), None, self.journal)
-        function.formula = Affine([name], lambda: path, [1.0], 0.0, 0.0)
+        identity = {"": Affine([name], lambda: path, [1.0], 0.0, 0.0)}
+        function = StaticFunction(Port(signal_port(name, True)), identity, self.settings.quantizer(path), self.journal)
         self.add(function)
         self.connect(self._main, name, function, name)
         return function

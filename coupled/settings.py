@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from random import Random
 from typing import Any
 
-from ..atomic.quantizer import Quantizer
+from ..atomic.quantizer import Liqss, Qss, Quantizer
 from ..errors import ModelError, quoted, suggestion
 from ..model.script import Script
 
@@ -75,7 +75,8 @@ class Settings:
         self.seed = int(seed) if seed is not None else secrets.randbits(32) if self.policy == "random" else None
 
     def quantizer(self, variable: str) -> Quantizer:
-        return Quantizer(self.order, self.implicit, self.tolerance, self.quanta.get(variable, self.quantum or 0.0))
+        rule = Liqss if self.implicit else Qss
+        return rule(self.order, self.tolerance, self.quanta.get(variable, self.quantum or 0.0))
 
     def random(self, automaton: str) -> Random | None:
         """Each automaton draws from its own stream, so the order in which they are simulated does not matter."""

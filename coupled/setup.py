@@ -12,7 +12,7 @@ from ..expressions.symbolic import Range
 from ..model.automaton import Automaton
 from ..model.discrete import Discrete
 from ..model.system import Leaf, Pin, System
-from ..numerics.condition import DEGREE
+from ..numerics.expansion import DEGREE
 from .automaton import CoupledAutomaton
 from .settings import Settings
 from .start import Start

@@ -15,11 +15,12 @@ from ..atomic.replay import within
 from ..errors import ModelError, quoted
 from ..expressions.binding import Binder
 from ..expressions.patterns import Instance
-from ..expressions.points import pick_in_range, pick_point
+from ..expressions.points import pick_point
 from ..expressions.symbolic import Expr, Range, show, substitute, symbol
 from ..model.automaton import Automaton, Location
 from ..model.system import Leaf
 from ..numerics.formula import Breakdown
+from ..numerics.ranges import pick_in_range
 from ..numerics.segment import Segment
 from .settings import Settings
 

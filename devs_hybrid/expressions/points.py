@@ -14,6 +14,7 @@ from sympy.core.relational import Relational
 
 from ..errors import ModelError, quoted
 from ..numerics.polytope import Polyhedron
+from ..numerics.ranges import pick_in_range
 from .binding import Binder
 from .lowering import lower_affine
 from .symbolic import Expr, apply, names_in, show, symbol
@@ -25,13 +26,6 @@ Ranges = Mapping[str, tuple[float, float]]
 Point = dict[str, float]
 _ROUNDING = 1e-13
 _RESTARTS = 20
-
-
-def pick_in_range(low: float, high: float, fraction: float) -> float:
-    """The point that far along a range; of an unbounded range, the point nearest to zero."""
-    if math.isinf(low) or math.isinf(high):
-        return min(max(0.0, low), high)
-    return min(high, low + fraction * (high - low))
 
 
 def pick_point(ranges: Ranges, condition: Expr, random: Random | None, where: str) -> Point:

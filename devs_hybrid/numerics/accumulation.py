@@ -1,7 +1,4 @@
-"""Telling from the times of events that endlessly many of them fit into a finite time.
-
-The functions work on anything with the attributes of `Accumulation`, such as a record of the compiled kernel.
-"""
+"""Telling from the times of events that endlessly many of them fit into a finite time."""
 
 import math
 
@@ -18,13 +15,20 @@ class Accumulation:
     `width` is the share of the time that counts as at once, and `most` how many events that may hold.
     """
 
+    width: float
+    most: int
+    count: int = 0
+    distinct: int = 0
+    burst: int = 0
+    burst_start: float = 0.0
+    recent: list[float]  # a ring of the last distinct times
+    doublings: list[float]  # the last of the times of event 1, 2, 4, 8, ...
+    limit: float = math.inf  # of the last geometric pattern seen
+    remaining: float = 0.0  # how far off that limit was
+
     def __init__(self, width: float, most: int = MOST_AT_ONCE) -> None:
         self.width, self.most = width, most
-        self.count = self.distinct = self.burst = 0
-        self.burst_start = 0.0
-        self.recent = [0.0] * RECENT  # a ring of the last distinct times
-        self.doublings = [0.0] * DOUBLINGS  # the last of the times of event 1, 2, 4, 8, ...
-        self.limit, self.remaining = math.inf, 0.0  # of the last geometric pattern seen, and how far off it was
+        self.recent, self.doublings = [0.0] * RECENT, [0.0] * DOUBLINGS
 
     def add(self, time: float) -> None:
         note(self, time)

@@ -16,6 +16,10 @@ def scratch(size: int) -> list[float]:
     return [0.0] * size
 
 
+def constant(value: float) -> list[float]:
+    return [value]
+
+
 def scratch_table() -> Table:
     """Room for twice `MOST_COEFFICIENTS` rows."""
     return []

@@ -1,6 +1,6 @@
 """Forecasts: when a Boolean combination of comparisons holds.
 
-A forecast is a table in order of time. Each row is an instant, the doubt about it, whether the condition holds at it,
+A forecast is a table in order of time. Each row is an instant, its uncertainty, whether the condition holds at it,
 and whether it holds from then to the next row. Before the first row the condition is false.
 """
 
@@ -16,10 +16,11 @@ from .tape import sign_bit
 # hold also at each instant right after which it holds.
 COMPARE, AND, OR, NOT, SOON, TRUE = range(6)
 Instruction = tuple[int, int, int, int]
+Forecast = Sequence[tuple[float, float, float, float]]
 
 UNKNOWN = 2  # the sign of a formula that has no value
 MOST_RETRIES = 18  # looks in a row at which such a formula may leave a condition undecided, as it does at a pole
-MOST_DOUBT = 1e-7  # instants further apart than this share of the time are never taken for one
+MOST_UNCERTAINTY = 1e-7  # instants further apart than this share of the time are never taken for one
 MOST_AHEAD = 8  # rows of a forecast about the future; the level-crossing model looks again before those run out
 MOST_PAST = 2  # rows about the past, on which the supervisor may not have acted yet
 
@@ -78,7 +79,7 @@ def revise(
     size: int,
     program: Sequence[Instruction],
     origin: float,
-    doubt: float,
+    uncertainty: float,
     span: float,
     zeros: Table,
     count: int,
@@ -87,23 +88,23 @@ def revise(
     """Rewrite a forecast from `origin` on, for `span`, from the `count` zeros of its formulas that `scan_signs` found.
 
     The rows of `signs` are the formulas' signs at the origin, those right after it, and two of working storage.
-    Zeros within each other's doubt are one instant. Returns the new size, whether anything changed, when to look
+    Zeros within each other's uncertainty are one instant. Returns the new size, whether anything changed, when to look
     again if the rows ran out or an `UNKNOWN` comes to matter, and the bits of the truth that it hides at the origin.
     """
     at, after, stack, seen = signs[0], signs[1], signs[2], signs[3]
     _sort(zeros, count)
     old, size = size, _keep_past(forecast, size, origin)
     changed, instants, limit = False, 1, size + MOST_AHEAD
-    instant, doubt = origin, min(doubt, MOST_DOUBT * origin) + RESOLUTION * origin
+    instant, uncertainty = origin, min(uncertainty, MOST_UNCERTAINTY * origin) + RESOLUTION * origin
     for index in range(len(seen)):
         seen[index] = 0
     for index in range(count + 1):
-        offset, vague, label, sign = math.inf, 0.0, 0.0, 0.0
+        offset, spread, label, sign = math.inf, 0.0, 0.0, 0.0
         if index < count and zeros[index][0] <= span:
-            offset, vague, label, sign = zeros[index]
+            offset, spread, label, sign = zeros[index]
         time, formula = origin + offset, int(label)
-        vague = min(vague, MOST_DOUBT * time) + RESOLUTION * time
-        apart = RESOLUTION * time if instants == 1 or seen[formula] == instants else doubt + vague
+        spread = min(spread, MOST_UNCERTAINTY * time) + RESOLUTION * time
+        apart = RESOLUTION * time if instants == 1 or seen[formula] == instants else uncertainty + spread
         if time == math.inf or time - instant > apart:
             bits, possible = truth(program, at, after, stack)
             holds, goes_on = float(bits & 1), float(bits >> 1)
@@ -112,17 +113,17 @@ def revise(
                     return size, True, 0.5 * (forecast[size - 1][0] + instant), 0
                 changed = changed or size >= old or instant != origin or forecast[size][0] != instant
                 changed = changed or forecast[size][2] != holds or forecast[size][3] != goes_on
-                put(forecast, size, instant, doubt, holds, goes_on)
+                put(forecast, size, instant, uncertainty, holds, goes_on)
                 size += 1
             if bits != possible:
                 return size, changed or size != old, instant, bits ^ possible if instants == 1 else 0
             if time == math.inf:
                 break
-            instant, doubt, instants = time, vague, instants + 1
+            instant, uncertainty, instants = time, spread, instants + 1
             for other in range(len(at)):
                 at[other] = after[other]
-        elif vague < doubt and instants > 1:
-            instant, doubt = time, vague
+        elif spread < uncertainty and instants > 1:
+            instant, uncertainty = time, spread
         at[formula], after[formula], seen[formula] = 0, int(sign), instants
     return size, changed or size != old, math.inf, 0
 
@@ -132,16 +133,16 @@ def retry_time(time: float, retries: int) -> float:
     return time + shortest_step(time) * (1 << retries) / 4.0
 
 
-def is_before(time: float, doubt: float, later: float, later_doubt: float) -> bool:
+def is_before(time: float, uncertainty: float, later: float, later_uncertainty: float) -> bool:
     """Whether two instants can be told apart, and are in this order."""
-    return time + doubt + later_doubt < later
+    return time + uncertainty + later_uncertainty < later
 
 
-def holds_at(forecast: Table, time: float, doubt: float) -> bool:
+def holds_at(forecast: Table, time: float, uncertainty: float) -> bool:
     holds = False
     for index in range(len(forecast)):
-        instant, vague, at, after = forecast[index]
-        if abs(instant - time) <= vague + doubt:
+        instant, spread, at, after = forecast[index]
+        if abs(instant - time) <= spread + uncertainty:
             if at:
                 return True
             holds = False
@@ -151,38 +152,40 @@ def holds_at(forecast: Table, time: float, doubt: float) -> bool:
 
 
 def first_holding(forecast: Table, entered: float, ignore_entry: bool) -> tuple[float, float]:
-    """The first instant at which, or right after which, a condition holds, and the doubt about it.
+    """The first instant at which, or right after which, a condition holds, and its uncertainty.
 
     With `ignore_entry`, holding only at the instant `entered` does not count.
     """
     for index in range(len(forecast)):
-        time, doubt, at, after = forecast[index]
-        if after or (at and not (ignore_entry and time - entered <= 2.0 * doubt)):
-            return time, doubt
+        time, uncertainty, at, after = forecast[index]
+        if after or (at and not (ignore_entry and time - entered <= 2.0 * uncertainty)):
+            return time, uncertainty
     return math.inf, 0.0
 
 
-def first_enabled(forecast: Table, entered: float, repeats: bool, end: float, end_doubt: float) -> tuple[float, float]:
+def first_enabled(
+    forecast: Table, entered: float, repeats: bool, end: float, end_uncertainty: float
+) -> tuple[float, float]:
     """When an edge may first be taken, in a stay whose invariant lasts until `end`; infinity if never.
 
     If it `repeats` an edge just taken or leads straight back, and the flow disables it at once, it is passed over
     as long as the invariant lets time pass.
     """
-    time, doubt = first_holding(forecast, entered, False)
-    if repeats and is_before(time, doubt, end, end_doubt):
-        time, doubt = first_holding(forecast, entered, True)
-    return (math.inf, 0.0) if is_before(end, end_doubt, time, doubt) else (time, doubt)
+    time, uncertainty = first_holding(forecast, entered, False)
+    if repeats and is_before(time, uncertainty, end, end_uncertainty):
+        time, uncertainty = first_holding(forecast, entered, True)
+    return (math.inf, 0.0) if is_before(end, end_uncertainty, time, uncertainty) else (time, uncertainty)
 
 
 def random_moment(forecast: Table, opens: float, end: float, now: float, delay: float, share: float) -> float:
     """A moment in the time for which an edge is enabled: `share` of the way if the end of that is in sight, and else
     after an exponential wait with mean `delay`. A window that a reset has closed by `now` gives way to the next."""
     for index in range(len(forecast)):
-        time, doubt, at, after = forecast[index]
-        if opens == math.inf and (at or after) and time <= end + 2.0 * doubt:
+        time, uncertainty, at, after = forecast[index]
+        if opens == math.inf and (at or after) and time <= end + 2.0 * uncertainty:
             opens = time
         if time >= opens and not after:
-            if at or time > now + doubt:
+            if at or time > now + uncertainty:
                 end = min(end, time)
                 break
             opens = math.inf

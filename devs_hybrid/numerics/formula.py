@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from .cubic import UNSURE, WIDTH, complete_cubic, expand_cubic
@@ -20,10 +20,11 @@ from .expansion import (
     series_size,
 )
 from .polynomial import Polynomial, length
+from .quantization import integrate
 from .segment import Segment
 from .tape import Operation
 
-Signals = Mapping[str, Segment]
+Signals = dict[str, Segment]
 
 _NO_TAPE = Workspace((), [], 0, [], [], [], [], [], [0, 0], [], False)
 _NO_OFFSETS: Polynomial = []
@@ -39,60 +40,95 @@ class Sliding(Breakdown):
 
 
 class Formula:
-    """After `expand`, `series` is the Taylor polynomial, and `noise` the doubt in its first coefficient.
+    """After `expand`, `series` is the Taylor polynomial, and `noise` the rounding error in its first coefficient."""
 
-    `whole` tells whether the series has no remainder, and `branch` which side of each kink it is on.
-    """
-
-    series: Polynomial
-    noise: float
-    whole = True
-    steady = False  # for a flow: whether its own variable has a constant weight in it
-    branch = 0
+    noise: float = 0.0
+    whole: bool = True  # whether the series has no remainder
+    branch: int = 0  # which side of each kink it is on
+    guess: float = FIRST_GUESS  # of how long the next series lasts
+    steady: bool = False  # for a flow: whether its own variable has a constant weight in it
+    is_taped: bool = False
+    own = ""  # for a flow: the port of its own variable
     work = _NO_TAPE
-    guess = FIRST_GUESS
-    origins: Sequence[Any] = ()  # for each constant, or each weight and the constant: how it depends on parameters
 
-    def __init__(self, ports: tuple[str, ...], describe: Callable[[], str]) -> None:
-        self.ports, self.describe = ports, describe
+    def __init__(self, ports: Sequence[str], describe: Callable[[], str]) -> None:
+        self.ports, self.describe = tuple(ports), describe
+        self.series: Polynomial = _NO_OFFSETS
+        self.origins: Sequence[Any] = ()  # for each constant or weight: how it depends on parameters
 
-    def expand(
-        self, signals: Signals, time: float, degree: int, own: str | None = None, offsets: Polynomial = _NO_OFFSETS
-    ) -> Polynomial:
-        """The series up to at least `degree`, or shorter if the rest is zero.
+    def segments(self, signals: Signals) -> Sequence[Segment]:
+        return [signals[port] for port in self.ports]
 
-        With `own`, the formula is the flow of that variable, whose signal gives only its value. Its next
-        `len(offsets) - 1` coefficients are those of the integral of the series, each less its offset.
-        """
+    def is_known(self, signals: Signals) -> bool:
+        """Whether its inputs have arrived; at time 0 they take some rounds."""
+        return all(map(signals.__contains__, self.ports))
+
+    def known_until(self, signals: Signals) -> float:
+        until = math.inf
+        for segment in self.segments(signals):
+            until = min(until, segment.until)
+        return until
+
+    def expand(self, signals: Signals, time: float, degree: int) -> Polynomial:
+        """The series up to at least `degree`, or shorter if the rest is zero."""
+        return self._expand(signals, time, degree, "", _NO_OFFSETS)
+
+    def _expand(self, signals: Signals, time: float, degree: int, own: str, offsets: Polynomial) -> Polynomial:
+        """The signal of `own` gives only its value. Its next `len(offsets) - 1` coefficients are those of the integral
+        of the series, each less its offset."""
         raise NotImplementedError
 
     def value(self, signals: Signals, time: float) -> float:
         return self.expand(signals, time, 0)[0]
 
-    def gain(self, port: str) -> float:
-        """The partial derivative by the `own` variable of the last expansion."""
+    def integrate(self, signals: Signals, time: float, value: float, x: Polynomial) -> None:
+        """Fill x with the integral of this flow, starting at `value`."""
+        integrate(self._expand(signals, time, len(x) - 1, "", _NO_OFFSETS), value, x)
+
+    def solve(
+        self, signals: Signals, time: float, value: float, noise: float, offsets: Polynomial, x: Polynomial
+    ) -> None:
+        """The same, given that the flow's own variable is x less `offsets`."""
+        held, signals[self.own] = signals[self.own], Segment(time, [value - offsets[0]], math.inf, noise)
+        try:
+            integrate(self._expand(signals, time, len(offsets), self.own, offsets), value, x)
+        finally:
+            signals[self.own] = held
+
+    def gain(self) -> float:
+        """The partial derivative by its own variable, after `solve`."""
         raise NotImplementedError
 
-    def reach(
+    def reach(self, time: float, span: float, kept: int, tolerance: float, clearance: float) -> tuple[float, bool]:
+        """For how much of `span` the last series is good as a value. See `expansion.reach`."""
+        return self._reach(self.work, self.series, time, span, kept, tolerance, 0.0, clearance)
+
+    def flow_reach(self, time: float, span: float, kept: int, tolerance: float, memory: float) -> tuple[float, bool]:
+        """The same for a flow, of which the integral counts."""
+        return self._reach(self.work, self.series, time, span, kept, tolerance, memory, math.inf)
+
+    def _reach(
         self,
+        work: Workspace,
+        series: Polynomial,
         time: float,
         span: float,
         kept: int,
         tolerance: float,
-        memory: float = 0.0,
-        clearance: float = math.inf,
+        memory: float,
+        clearance: float,
     ) -> tuple[float, bool]:
-        """See `expansion.reach`."""
-        if self.work is _NO_TAPE and len(self.series) <= kept:
+        if not self.is_taped and len(series) <= kept:
             return span, False
-        step, at_kink = reach(
-            self.work, self.series, self.whole, time, span, self.guess, kept, tolerance, memory, clearance
-        )
+        step, at_kink = reach(work, series, self.whole, time, span, self.guess, kept, tolerance, memory, clearance)
         if math.isnan(step):
-            raise self.fault(BROKEN)
+            self.fail(BROKEN)
         if step < math.inf and not at_kink:
             self.guess = next_guess(time, step)
         return step, at_kink
+
+    def fail(self, code: int) -> None:
+        raise self.fault(code)
 
     def fault(self, code: int) -> Breakdown:
         if code == SLIDING:
@@ -115,16 +151,14 @@ class Affine(Formula):
     def __init__(
         self, ports: Sequence[str], describe: Callable[[], str], weights: Sequence[float], constant: float, noise: float
     ) -> None:
-        self.ports, self.describe, self.weights = tuple(ports), describe, weights
-        self.constant, self.constant_noise = constant, noise
+        super().__init__(ports, describe)
+        self.weights, self.constant, self.constant_noise = weights, constant, noise
 
-    def expand(
-        self, signals: Signals, time: float, degree: int, own: str | None = None, offsets: Polynomial = _NO_OFFSETS
-    ) -> Polynomial:
+    def _expand(self, signals: Signals, time: float, degree: int, own: str, offsets: Polynomial) -> Polynomial:
         series, noise, own_weight = [self.constant], self.constant_noise, 0.0
         for port, weight in zip(self.ports, self.weights):  # noqa: B905 (the check would slow the innermost loop)
-            _, p, doubt = signals[port].about(time)
-            noise += abs(weight) * doubt
+            _, p, error = signals[port].about(time)
+            noise += abs(weight) * error
             if port == own:
                 own_weight = weight
             if len(p) > len(series):
@@ -137,12 +171,14 @@ class Affine(Formula):
         self.noise = noise
         return self._checked(series)
 
-    def gain(self, port: str) -> float:
-        return self.weights[self.ports.index(port)] if port in self.ports else 0.0
+    def gain(self) -> float:
+        return self.weights[self.ports.index(self.own)] if self.own in self.ports else 0.0
 
 
 class Taped(Formula):
     """Any expression, evaluated from its tape. `degree` is the expression's as a polynomial, or very high."""
+
+    is_taped = True
 
     def __init__(
         self,
@@ -153,20 +189,18 @@ class Taped(Formula):
         result: int,
         degree: int,
     ) -> None:
-        super().__init__(tuple(ports), describe)
+        super().__init__(ports, describe)
         self.operations, self.constants, self.result = operations, constants, result
         self.degree = degree
 
-    def expand(
-        self, signals: Signals, time: float, degree: int, own: str | None = None, offsets: Polynomial = _NO_OFFSETS
-    ) -> Polynomial:
+    def _expand(self, signals: Signals, time: float, degree: int, own: str, offsets: Polynomial) -> Polynomial:
         given = [signals[port].about(time) for port in self.ports]
         fed = self.ports.index(own) if own in self.ports else -1
         input_size = max([length(p) for _, p, _ in given] + [len(offsets) if fed >= 0 else 1]) if degree else 1
         size, self.whole = series_size(self.degree, input_size, degree)
         size, count = max(size, 2 if fed >= 0 else 1), len(self.operations)
         rows = [(p + [0.0] * size)[:size] for _, p, _ in given] + [[0.0] * size for _ in range(count - len(given))]
-        noises = [doubt for _, _, doubt in given] + [0.0] * (count - len(given))
+        noises = [error for _, _, error in given] + [0.0] * (count - len(given))
         self.work = self._workspace(rows, noises)
         branch = expand(self.work, fed, offsets)
         if branch < 0:
@@ -180,10 +214,10 @@ class Taped(Formula):
         marks = [0] * count, [0] * count, [0] * count, [0, 0]
         return Workspace(self.operations, self.constants, self.result, rows, noises, *marks, bounds, cubic)
 
-    def gain(self, port: str) -> float:
-        if port not in self.ports:
+    def gain(self) -> float:
+        if self.own not in self.ports:
             return 0.0
-        return partial_derivative(self.work, len(self.ports), self.ports.index(port))
+        return partial_derivative(self.work, len(self.ports), self.ports.index(self.own))
 
 
 class CubicFlow(Taped):
@@ -192,9 +226,7 @@ class CubicFlow(Taped):
     _cubic_work = _NO_TAPE
     _gain = 0.0
 
-    def expand(
-        self, signals: Signals, time: float, degree: int, own: str | None = None, offsets: Polynomial = _NO_OFFSETS
-    ) -> Polynomial:
+    def _expand(self, signals: Signals, time: float, degree: int, own: str, offsets: Polynomial) -> Polynomial:
         if self._cubic_work is _NO_TAPE:
             count = len(self.operations)
             self._cubic_work = self._workspace([_NO_OFFSETS] * count, [0.0] * count, cubic=True)
@@ -204,17 +236,17 @@ class CubicFlow(Taped):
             work.rows[index], fed = p + _ZEROS[len(p)], index if port == own else fed
         self.branch, self._gain = expand_cubic(work, len(self.ports), fed, offsets)
         if self.branch == UNSURE:
-            return super().expand(signals, time, degree, own, offsets)
+            return super()._expand(signals, time, degree, own, offsets)
         self.work, self.series = work, work.rows[self.result]
         return self.series
 
-    def gain(self, port: str) -> float:
-        return self._gain if self.work.cubic else super().gain(port)
+    def gain(self) -> float:
+        return self._gain if self.work.cubic else super().gain()
 
-    def reach(self, *arguments: Any, **options: Any) -> tuple[float, bool]:
+    def flow_reach(self, time: float, span: float, kept: int, tolerance: float, memory: float) -> tuple[float, bool]:
         if self.work.cubic:
             finite, self.whole = complete_cubic(self.work, len(self.ports), self.degree)
             if not finite:
                 raise self.fault(BROKEN)
             self.series = self.work.rows[self.result]
-        return super().reach(*arguments, **options)
+        return super().flow_reach(time, span, kept, tolerance, memory)

@@ -9,7 +9,9 @@ CLASSIC_ORDER = 3  # up to here the methods are those of the textbook
 # Under LIQSS, x starts on one side of q and may pass it only a little, or it would overshoot an equilibrium for ever.
 _CENTRE = 2.0 / 3.0
 _CAPTURE = 1.5  # the quanta within which q goes straight to an equilibrium
-_LEASH_AT_REST = 0.75  # in quanta; at an equilibrium x moves only when an input does, which readers should soon hear
+_DEVIATION_AT_REST = (
+    0.75  # in quanta; at an equilibrium x moves only when an input does, which readers should soon hear
+)
 _OVERSTAY = 2.0  # how many times its closing time a step of LIQSS2 may last near an equilibrium
 KEPT, MOVED, FAR = range(3)  # what became of the offsets; a far equilibrium of a nonlinear flow is worth a second fit
 _LOOK_AHEAD = 1.0 / 16.0
@@ -40,7 +42,7 @@ def integrate(series: Polynomial, value: float, x: Polynomial) -> None:
         x[k] = series[k - 1] / k if k <= len(series) else 0.0
 
 
-def time_to_stray(x: Polynomial, q: Polynomial, centre: float, limit: float) -> float:
+def time_to_deviate(x: Polynomial, q: Polynomial, centre: float, limit: float) -> float:
     """When `x - q` is first `limit` from `centre`. Above degree 3 the answer may be early, which is safe and cheap."""
     gap, degree, lowest = scratch(max(len(x), len(q), CLASSIC_ORDER + 1)), 0, -1
     for k in range(max(len(x), len(q))):
@@ -128,7 +130,7 @@ def refit_offsets(top: float, gain: float, quantum: float, offsets: Polynomial) 
     Otherwise q starts a quantum away, and the offset is `quantum * (1 - t / T)^order` for the T that fits the
     linearised flow. Offsets that are nearly those stay, which saves expanding the flow again.
 
-    Returns how they changed, the centre and the length of the step's leash, and the longest that the step may last.
+    Returns how they changed, the centre about which `x - q` may vary and by how much, and the longest step.
     """
     order, decay = len(offsets), max(-gain, 0.0)
     damping, factorial, effect = 1.0, 1.0, 0.0
@@ -142,7 +144,7 @@ def refit_offsets(top: float, gain: float, quantum: float, offsets: Polynomial) 
         for k in range(order):
             offsets[k] = natural / damping if k == 0 and natural != 0.0 else 0.0
         change = FAR if abs(offsets[0] - old) > 0.25 * quantum else MOVED
-        return change, _CENTRE * offsets[0], _LEASH_AT_REST * quantum, math.inf
+        return change, _CENTRE * offsets[0], _DEVIATION_AT_REST * quantum, math.inf
     rate, start = _closing_rate(abs(natural) / quantum, decay, order), math.copysign(quantum, natural)
     changed = not 0.95 < offsets[0] / start <= 1.0
     if order > 1 and not changed:

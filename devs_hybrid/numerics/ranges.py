@@ -10,6 +10,13 @@ from .tape import power, safe_exp
 TURN = 2.0 * math.pi
 
 
+def pick_in_range(low: float, high: float, fraction: float) -> float:
+    """The point that far along a range; of an unbounded range, the point nearest to zero."""
+    if math.isinf(low) or math.isinf(high):
+        return min(max(0.0, low), high)
+    return min(high, low + fraction * (high - low))
+
+
 def product_range(a_low: float, a_high: float, b_low: float, b_high: float) -> tuple[float, float]:
     low, high = math.inf, -math.inf
     for a, b in ((a_low, b_low), (a_low, b_high), (a_high, b_low), (a_high, b_high)):
@@ -40,8 +47,8 @@ def power_range(low: float, high: float, exponent: float) -> tuple[float, float]
 
 def _passes(low: float, high: float, angle: float) -> bool:
     """Whether `angle` plus a whole number of turns may lie in the interval."""
-    doubt = 1e-15 * (1.0 + abs(low) + abs(high))
-    return math.ceil((low - doubt - angle) / TURN) <= math.floor((high + doubt - angle) / TURN)
+    slack = 1e-15 * (1.0 + abs(low) + abs(high))
+    return math.ceil((low - slack - angle) / TURN) <= math.floor((high + slack - angle) / TURN)
 
 
 def wave_range(low: float, high: float, cosine: bool) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 import math
 
 from .clock import EPSILON, RESOLUTION
-from .polynomial import Polynomial, shift, travel, value_at
+from .polynomial import Polynomial, shift, travel, trimmed, value_at
 
 SMOOTH = 99
 
@@ -52,6 +52,15 @@ class Segment:
             p = self.coefficients if time == self.time else self.coefficients.copy()
             self._latest = (time, p, recentre(p, self.time, time, self.noise, self.band))
         return self._latest
+
+    def load(self, time: float, p: Polynomial) -> float:
+        """Fill p, which holds enough zeros, with the polynomial about `time`, and return the noise in its value."""
+        _, coefficients, noise = self.about(time)
+        p[: len(coefficients)] = coefficients
+        return noise
+
+    def equals(self, time: float, p: Polynomial) -> bool:
+        return time == self.time and trimmed(p) == self.coefficients
 
     def __repr__(self) -> str:
         return f"Segment(t={self.time:.9g}, [{', '.join(f'{c:.6g}' for c in self.coefficients)}])"

@@ -23,7 +23,7 @@ def sign_within(value: float, noise: float) -> int:
     return 1 if value > noise else -1 if value < -noise else 0
 
 
-def _doubt(p: Polynomial, s: float, noise: float) -> float:
+def _uncertainty(p: Polynomial, s: float, noise: float) -> float:
     slope = abs(slope_at(p, s))
     return noise / slope if slope > 0.0 else 0.0
 
@@ -33,8 +33,8 @@ def scan_signs(
 ) -> tuple[int, float, int, int]:
     """Add a row to `changes`, after the first `count`, for each zero up to `span`, which may be infinite.
 
-    A row holds the offset in time, the doubt about it, `label`, and the sign right after. Returns the new count, and
-    for the start: the doubt if it is a zero, its sign, and the sign right after it.
+    A row holds the offset in time, its uncertainty, `label`, and the sign right after. Returns the new count, and
+    for the start: the uncertainty if it is a zero, its sign, and the sign right after it.
 
     A start or a turning point within the noise counts as zero. That is what makes a guard hold on the border at
     which the last switch was located, and what makes a tangent a single touch instead of two crossings or none.
@@ -60,18 +60,18 @@ def scan_signs(
             first = after
         elif before == 0 or after == -before:
             zero = left if before == 0 else root_between(p, left, right)
-            doubt = 0.0 if before == 0 else _doubt(p, zero, noise + 4.0 * EPSILON * travel(p, zero))
-            put(changes, count, zero, doubt, label, float(after))
+            uncertainty = 0.0 if before == 0 else _uncertainty(p, zero, noise + 4.0 * EPSILON * travel(p, zero))
+            put(changes, count, zero, uncertainty, label, float(after))
             count += 1
         left, before = right, after
-    return count, _doubt(p, 0.0, noise) if start == 0 else 0.0, start, first
+    return count, _uncertainty(p, 0.0, noise) if start == 0 else 0.0, start, first
 
 
 def sign_changes(p: Polynomial, span: float, noise: float) -> list[tuple[float, float, int, int]]:
-    """The start and then each zero, as its offset, the doubt about that, the sign there and the sign right after."""
+    """The start and then each zero, as its offset, its uncertainty, the sign there and the sign right after."""
     zeros = scratch_table()
-    _, doubt, at, after = scan_signs(p, span, noise, zeros, 0, 0.0)
-    return [(0.0, doubt, at, after), *((offset, vague, 0, int(sign)) for offset, vague, _, sign in zeros)]
+    _, uncertainty, at, after = scan_signs(p, span, noise, zeros, 0, 0.0)
+    return [(0.0, uncertainty, at, after), *((offset, spread, 0, int(sign)) for offset, spread, _, sign in zeros)]
 
 
 def leaving(p: Polynomial, sign: int, span: float, noise: float) -> tuple[float, int]:

@@ -39,7 +39,7 @@ def first_coefficients(
     noise: list[float],
     ties: list[int],
 ) -> None:
-    """Fill in the value of every row, and its `noise`: the doubt that rounding and the inputs' own noise leave.
+    """Fill in the value of every row, and its `noise`: the error that rounding and the inputs' own noise leave.
 
     Where the argument of a SIGN is within its noise, the row takes its sign from `ties`.
     """
@@ -47,57 +47,57 @@ def first_coefficients(
         code, a, b, c = operations[i]
         if code == INPUT:
             continue
-        u, doubt = (constants[a], 0.0) if code == CONSTANT else (rows[a][0], noise[a])
+        u, error = (constants[a], 0.0) if code == CONSTANT else (rows[a][0], noise[a])
         if code == COMBINE:
             first, second = constants[c] * u, constants[c + 1] * rows[b][0] if a != b else 0.0
             value = first + second + constants[c + 2]
-            doubt = abs(constants[c]) * doubt + abs(constants[c + 1]) * noise[b]
-            doubt += 2.0 * EPSILON * (abs(first) + abs(second) + abs(constants[c + 2]))
+            error = abs(constants[c]) * error + abs(constants[c + 1]) * noise[b]
+            error += 2.0 * EPSILON * (abs(first) + abs(second) + abs(constants[c + 2]))
         elif code == CONSTANT:
             value = u
         elif code == ADD:
-            value, doubt = u + rows[b][0], doubt + noise[b]
+            value, error = u + rows[b][0], error + noise[b]
         elif code == MULTIPLY or code == SCALE:
-            value, doubt = u * rows[b][0], doubt * abs(rows[b][0]) + (abs(u) + doubt) * noise[b]
+            value, error = u * rows[b][0], error * abs(rows[b][0]) + (abs(u) + error) * noise[b]
         elif code == DIVIDE:
             value = divide(u, rows[b][0])
-            # Beside a pole the quotient is doubtful, but it is nowhere near zero.
-            doubt = divide(doubt + abs(value) * min(noise[b], 0.5 * abs(rows[b][0])), abs(rows[b][0]))
+            # Beside a pole the quotient is uncertain, but it is nowhere near zero.
+            error = divide(error + abs(value) * min(noise[b], 0.5 * abs(rows[b][0])), abs(rows[b][0]))
         elif code == SELECT:
             chosen = b if u != 0.0 else c
-            value, doubt = (rows[chosen][0], noise[chosen]) if u == u else (u, 0.0)
+            value, error = (rows[chosen][0], noise[chosen]) if u == u else (u, 0.0)
         elif code == TEST:
             value = (1.0 if sign_bit(u) & b else 0.0) if u == u else u
         elif code == SIGN:
-            value, doubt = float((sign_within(u, doubt) or ties[i]) + b) if u == u else u, 0.0
+            value, error = float((sign_within(u, error) or ties[i]) + b) if u == u else u, 0.0
         else:
-            value, doubt = _function(code, u, doubt, rows[b][0])
+            value, error = _function(code, u, error, rows[b][0])
         rows[i][0] = value
-        doubt += 0.0 if code == SIGN or code == TEST else EPSILON * abs(value)
-        noise[i] = doubt if doubt < math.inf else 0.0
+        error += 0.0 if code == SIGN or code == TEST else EPSILON * abs(value)
+        noise[i] = error if error < math.inf else 0.0
 
 
-def _function(code: int, u: float, doubt: float, second: float) -> tuple[float, float]:
+def _function(code: int, u: float, error: float, second: float) -> tuple[float, float]:
     """The value of an elementary function and its noise. `second` is the value in row b."""
     if code == EXP:
         value = safe_exp(u)
-        return value, value * doubt
+        return value, value * error
     if code == POWER:
-        if u < -4.0 * doubt and second == float(int(second)):
+        if u < -4.0 * error and second == float(int(second)):
             value = power(-u, second) * (-1.0 if second % 2.0 else 1.0)
-            return value, abs(second * value / u) * doubt
-        value = power(u, second) if u >= -4.0 * doubt else math.nan
-        return value, abs(power(max(u, 0.0) + doubt, second) - value)
+            return value, abs(second * value / u) * error
+        value = power(u, second) if u >= -4.0 * error else math.nan
+        return value, abs(power(max(u, 0.0) + error, second) - value)
     if code == LOG:
-        return (math.log(u), doubt / u) if u > 0.0 else (math.nan, 0.0)
+        return (math.log(u), error / u) if u > 0.0 else (math.nan, 0.0)
     if code == ATAN:
-        return math.atan(u), doubt * second
+        return math.atan(u), error * second
     if code == ASIN:
-        value = math.asin(min(max(u, -1.0), 1.0)) if abs(u) <= 1.0 + 4.0 * doubt else math.nan
-        return value, min(doubt * second, 2.0 * math.sqrt(doubt))
+        value = math.asin(min(max(u, -1.0), 1.0)) if abs(u) <= 1.0 + 4.0 * error else math.nan
+        return value, min(error * second, 2.0 * math.sqrt(error))
     if not math.isfinite(u):
         return math.nan, 0.0
-    return (math.sin(u) if code == SIN else math.cos(u)), doubt
+    return (math.sin(u) if code == SIN else math.cos(u)), error
 
 
 def has_no_series(code: int, u: float, noise: float) -> bool:

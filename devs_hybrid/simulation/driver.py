@@ -53,11 +53,11 @@ class Simulation:
             set_up = compiled.assemble if kernel == "compiled" else Wiring
             self.setup: Any = set_up(system, self.settings, self.journal, recorded)
 
-    def drowned(self, run: Run) -> str | None:
+    def too_small(self, run: Run) -> str | None:
         """A recorded state that a guard reads, and whose whole size is within a hundred thousand default quanta."""
         for leaf, model in self.setup.coupled_automata() if self.settings.order > CLASSIC_ORDER else ():
             for child in model.children:
-                if isinstance(child, QuantizedIntegrator) and child.watched:
+                if isinstance(child, QuantizedIntegrator) and child.x_port.is_read:
                     signal, small = run.signals.get(leaf.qualified(child.variable)), 1e5 * self.settings.tolerance
                     if signal and abs(signal.coefficients[0, 0]) < small and signal.coefficients[:, -1].any():
                         size = abs(signal.sample()[1]).max()

@@ -47,7 +47,7 @@ def simulate(
     run = simulation.run(progress)
     if run.status == "error":
         raise SimulationError(f"at t = {run.end_time:.9g}: {run.reason}", run)
-    if tol is None and quantum is None and (name := simulation.drowned(run)):
+    if tol is None and quantum is None and (name := simulation.too_small(run)):
         advice = f"{name} stays so small that the default quantum is coarse for it; set quantum={{{name!r}: ...}}"
         warnings.warn(advice, RunWarning, 2)
     if run.status != "finished":

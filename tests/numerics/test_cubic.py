@@ -13,7 +13,7 @@ from devs_hybrid.expressions.binding import Binder
 from devs_hybrid.expressions.parser import parse
 from devs_hybrid.expressions.symbolic import symbol
 from devs_hybrid.numerics.formula import CubicFlow
-from devs_hybrid.numerics.quantization import time_to_stray
+from devs_hybrid.numerics.quantization import time_to_deviate
 from devs_hybrid.numerics.segment import Segment
 
 SEEDS = st.integers(0, 2**32 - 1)
@@ -33,13 +33,13 @@ def flow(text, quick=True):
 
 @settings(max_examples=300)
 @given(SEEDS, st.integers(1, 3))
-def test_the_time_to_stray_is_the_first_exit(seed, degree):
+def test_the_time_to_deviate_is_the_first_exit(seed, degree):
     rng = np.random.default_rng(seed)
     scale, limit = 10.0 ** rng.uniform(-9, 9), 10.0 ** rng.uniform(-9, 3)
     shape = rng.normal(size=degree + 1) * 10.0 ** rng.choice([0, 0, 1, -3, -12], degree + 1)
     shape[0] = rng.uniform(-1, 1)
     shape[rng.integers(degree)] *= rng.integers(2)
-    found = time_to_stray((limit * shape / scale ** np.arange(degree + 1)).tolist(), [0.0], 0.0, limit) / scale
+    found = time_to_deviate((limit * shape / scale ** np.arange(degree + 1)).tolist(), [0.0], 0.0, limit) / scale
     gap = Polynomial(shape)
     assert abs(gap(found)) == pytest.approx(1, abs=1e-9)
     turns = [root.real for root in gap.deriv().roots() if 0 < root.real < found]
@@ -48,7 +48,7 @@ def test_the_time_to_stray_is_the_first_exit(seed, degree):
 
 @pytest.mark.parametrize("gap", [[0, 0, -1, 1e-320], [0, 1, 1e-320], [0, 1, 1e-320, 1e-320], [0, -1, 0, 1e-300]])
 def test_vanishing_terms_do_not_hide_an_exit(gap):
-    assert time_to_stray(list(map(float, gap)), [0.0], 0.0, 1.0) == pytest.approx(1)
+    assert time_to_deviate(list(map(float, gap)), [0.0], 0.0, 1.0) == pytest.approx(1)
 
 
 @settings(max_examples=25)

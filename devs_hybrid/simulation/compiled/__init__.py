@@ -1,23 +1,30 @@
-"""The compiled kernel: the coupled model flattened to tables, and its transitions compiled by numba.
+"""The compiled kernel: numba compiles the methods of the atomic models as they stand, and runs them on records.
 
-`layout` describes the tables. `flatten` fills them for one automaton, `templates` finds the automata that can share
-that work, and `assembly` joins the copies. `session` runs the compiled code, whose modules say so in their first line.
-They call the same routines in `numerics` as the atomic models, and give the same trace.
+- `records` lays a class out as a record, and `extension` and `lists` let numba use it as an object.
+- `signals`, `models` and `coordinator` hold what cannot be shared with Python: storage, and the delivery of messages.
+- `templates`, `flatten` and `assembly` copy a coupled model into records, and `session` runs it and reads them back.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING
 
 from ...atomic.journal import Journal
 from ...coupled.settings import Settings
+from ...errors import ModelError
 from ...extras import require
 from ...model.system import Pin, System
-from .assembly import Assembly
+
+if TYPE_CHECKING:
+    from .assembly import Assembly
 
 
 def assemble(system: System, settings: Settings, journal: Journal, recorded: Collection[Pin]) -> Assembly:
-    require("numba", "fast", "the compiled kernel")
+    if require("numba", "fast", "the compiled kernel").config.DISABLE_JIT:
+        raise ModelError("NUMBA_DISABLE_JIT turns the compiled kernel off; unset it, or use the kernel 'builtin'")
+    from .assembly import Assembly
+
     return Assembly(system, settings, journal, recorded)
 
 

@@ -1,14 +1,15 @@
-"""The tables of a whole system: a copy of a template for each automaton, joined along the wires."""
+"""The records of a whole system: a copy of a template for each automaton, joined along the wires."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ...atomic.journal import Journal, Track
+from ...atomic.supervisor import most_at_once
 from ...atomic.turns import Turns
 from ...coupled.automaton import CoupledAutomaton
 from ...coupled.settings import Settings
@@ -16,32 +17,40 @@ from ...coupled.setup import Setup
 from ...coupled.start import Start
 from ...expressions.binding import signal_port
 from ...model.system import Leaf, Pin, System
-from .flatten import Flattening
-from .layout import CLOCK, NONE, POINTERS, RESERVED_SEGMENTS, TABLES
-from .tables import Machine, Rows, as_array
+from .coordinator import Coordinator
+from .flatten import Flattening, Shared
+from .journal import CompiledJournal, CompiledTrack
+from .memory import Image, Memory, Programs, Records
+from .models import CompiledEmit, CompiledModel, CompiledPort, CompiledSupervisor
+from .signals import CompiledSegment, Fault, Storage
 from .templates import Template, Templates
 
 _SPARE_EVENTS = 64  # room in a supervisor's queue beyond two events from each sender
 
 
 class Assembly(Setup):
-    """Fills `machine`. `first[table][i]` is the first row that leaf number i has in a table."""
+    """Fills `memory`, in which leaf number i starts at `first[i]`."""
 
     def __init__(self, system: System, settings: Settings, journal: Journal, recorded: Collection[Pin]) -> None:
         super().__init__(system, settings, journal, recorded)
-        self.settings, self.journal, self.leaves = settings, journal, system.leaves
-        self.templates = Templates(self.leaves, settings, journal, recorded)
-        self.machine = Machine()
-        self.first: dict[str, Any] = {}
-        self._own: dict[int, Flattening] = {}
-        self._copy_templates()
-        for template in self.templates.distinct:
+        self.journal, self.leaves = journal, system.leaves
+        self.templates = Templates(self.leaves, settings, journal, recorded, self._add_shared())
+        self.memory = Memory(sum(each.flat.image.size * len(each.leaves) for each in self.templates.distinct))
+        self.first, self._chosen = np.zeros((2, len(self.leaves)), np.int64)
+        size = 0
+        for index, template in enumerate(self.templates.distinct):
+            self.first[template.leaves] = self.memory.fill(template.flat.image, size, len(template.leaves))
+            self._chosen[template.leaves], size = index, size + template.flat.image.size * len(template.leaves)
             self._set_numbers(template)
+        self.models = self._each(CompiledModel, lambda flat: flat.models)
+        self.supervisors = self._each(CompiledSupervisor, lambda flat: [flat.image.place(flat.supervisor)])
+        self.supervisors["number"] = np.arange(len(self.leaves))
+        self.supervisors.follow("switch_times")["most"] = [most_at_once(leaf.senders) for leaf in self.leaves]
+        for field in ("rank", "size", "waves") if self.turns else ():
+            self.supervisors.follow("turns")[field] = [getattr(self.turns.get(k, Turns), field) for k in self.leaves]
         number = {leaf: index for index, leaf in enumerate(self.leaves)}
         self._join_signals(number)
-        self._join_events(number)
-        for field, column in zip(Turns._fields, self._turns().T, strict=True):
-            self.machine["supervisors"][field] = column
+        self._join_events()
 
     def paths(self) -> list[str]:
         names = {template: [atomic.name for atomic in template.flat.atomics] for template in self.templates.distinct}
@@ -53,117 +62,116 @@ class Assembly(Setup):
     def coupled_automata(self) -> Iterable[tuple[Leaf, CoupledAutomaton]]:
         return [(leaf, template.flat.coupled) for leaf, template in self._pairs()]
 
-    def tracks(self) -> list[Track]:
-        journal = self.journal
-        return [
-            (journal.quantized if quantized else journal.states)[leaf.prefix + name]
+    def tracks(self) -> tuple[Records, list[Track]]:
+        """The record of each track, and the journal's own."""
+        ports = {each: [port for port in each.flat.ports.values() if port.track] for each in self.templates.distinct}
+        states, quantized = self.journal.states, self.journal.quantized
+        tracks = [
+            quantized[leaf.prefix + port.name[2:-1]] if port.name[-1] == ")" else states[leaf.prefix + port.name]
             for leaf, template in self._pairs()
-            for name, quantized in template.flat.tracked
+            for port in ports[template]
         ]
+        return self._each(
+            CompiledTrack, lambda f: [f.image.place(p.track) for p in f.ports.values() if p.track]
+        ), tracks
 
-    def origin(self, table: str, row: int) -> tuple[Flattening, int]:
-        """The Python objects of the leaf that has a row, and the row's number among that leaf's."""
-        number = int(np.searchsorted(self.first[table], row, side="right")) - 1
-        if number not in self._own:
-            self._own[number] = self.templates.own_flattening(self.leaves[number], self.templates.of[number])
-        return self._own[number], row - int(self.first[table][number])
+    def originals(self, place: int) -> dict[int, Any]:
+        """The atomic models and formulas, by their place, of the automaton that a place lies in."""
+        number = int(np.argmax(np.where(self.first <= place, self.first, -1)))
+        flat = self.templates.own_flattening(self.leaves[number], self.templates.of[number])
+        return {int(self.first[number]) + flat.image.place(thing): thing for thing in (*flat.atomics, *flat.formulas)}
 
     def _pairs(self) -> Iterable[tuple[Leaf, Template]]:
         return zip(self.leaves, self.templates.of, strict=True)
 
-    def _turns(self) -> Any:
-        alone = Turns()
-        return np.array([self.turns.get(leaf, alone) for leaf in self.leaves] if self.turns else [alone])
+    def _add_shared(self) -> Shared:
+        programs, coordinator, storage, clock = Programs(), Coordinator(), Storage(), CompiledSegment()
+        image = Image({}, programs)
+        image.extend(coordinator, journal=self.journal)
+        image.extend(storage, trial=CompiledSegment(), fault=Fault())
+        image.extend(clock, size=2, known=True)
+        places = [image.add(thing) for thing in (coordinator, self.journal, storage, clock)]
+        image.finish()
+        memory = Memory(image.size)
+        memory.fill(image, 0, 1)
+        memory.reals[image.place(clock, "coefficients") + 1] = 1.0
+        self.coordinator, self.log = Records(memory, Coordinator, places[0]), Records(memory, Journal, places[1])
+        self.storage = Records(memory, Storage, places[2])
+        addresses = {CompiledJournal: memory.address(places[1]), Storage: memory.address(places[2])}
+        return Shared(addresses, memory.address(places[3]), programs)
 
-    def _copy_templates(self) -> None:
-        distinct = self.templates.distinct
-        number = {template: index for index, template in enumerate(distinct)}
-        chosen = np.array([number[template] for template in self.templates.of])
-        tables = [template.flat.release() for template in distinct]
-        counts = {name: self._repeat(name, [rows.pop(name) for rows in tables], chosen) for name in POINTERS}
-        for name, pointers in POINTERS.items():
-            for target, fields in pointers.items():
-                if self.first[target][-1]:
-                    shift = self.first[target].repeat(counts[name])
-                    for field in fields.split() or [""]:
-                        column = self._column(name, field)[self.first[name][0] :]
-                        np.add(column, shift, out=column, where=column != NONE)
-        self.machine["operations"] = as_array(self.templates.programs.operations, "operations")
-
-    def _repeat(self, name: str, parts: list[Rows], chosen: Any) -> Any:
-        """Make a table of the `chosen` parts in turn, and return how many rows each has."""
-        reserved: list[Any] = [{}] * RESERVED_SEGMENTS if name == "segments" else []
-        library, sizes = as_array([*reserved, *chain.from_iterable(parts)], name), np.array(list(map(len, parts)))
-        counts = sizes[chosen]
-        firsts = counts.cumsum() - counts
-        if len(parts) < len(chosen):
-            rows = np.arange(len(reserved) + counts.sum())
-            rows[len(reserved) :] += ((sizes.cumsum() - sizes)[chosen] - firsts).repeat(counts)
-            library = library.take(rows)
-        self.machine[name], self.first[name] = library, len(reserved) + firsts
-        return counts
-
-    def _column(self, table: str, field: str) -> Any:
-        return self.machine[table][field] if field else self.machine[table]
+    def _each(self, cls: type, places_in: Callable[[Flattening], list[int]]) -> Records:
+        """Some records of every automaton, in the order of those."""
+        parts = [places_in(template.flat) for template in self.templates.distinct]
+        sizes = np.array(list(map(len, parts)))
+        counts = sizes[self._chosen]
+        rows = np.arange(counts.sum()) + ((sizes.cumsum() - sizes)[self._chosen] - counts.cumsum() + counts).repeat(
+            counts
+        )
+        places = np.fromiter(chain.from_iterable(parts), np.int64)[rows] + self.first.repeat(counts)
+        return Records(self.memory, cls, places)
 
     def _set_numbers(self, template: Template) -> None:
         """Give each copy its own parameters and initial values."""
-        flat, starts, segments = template.flat, template.starts, self.machine["segments"]
-        for segment, value in flat.first_choices.items():
-            rows = self.first["segments"][template.leaves] + segment
-            segments["coefficients"][rows, 0], segments["known"][rows] = value, 1
+        flat, starts = template.flat, template.starts
         if len(starts) == 1:
             return
-        leaves, start_of = np.array(template.leaves), np.array(template.start_of)
-        entries = [entry for entry in flat.entries() if entry.origin is not None]
-        origins = dict.fromkeys(entry.origin for entry in entries)
-        values = {origin: np.array([start.binder.constant(origin) for start in starts]) for origin in origins}
-        for table, field, row, origin, part in entries:
-            self._column(table, field)[self.first[table][leaves] + row] = values[origin][start_of, part]
-        for name, model in flat.integrators.items():
+        first, start_of, values = self.first[template.leaves], np.array(template.start_of), {}
+        for place, origin, part in flat.numbers():
+            if origin not in values:
+                values[origin] = np.array([start.binder.constant(origin) for start in starts])
+            self.memory.reals[first + place] = values[origin][start_of, part]
+        for name, integrator in flat.integrators.items():
             initial = np.array([start.initial[name] for start in starts])
-            self.machine["models"]["reset_value"][self.first["models"][leaves] + model] = initial[start_of]
+            self.memory.reals[first + flat.image.place(integrator, "reset_value")] = initial[start_of]
 
     def _join_signals(self, number: Mapping[Leaf, int]) -> None:
-        """Point the readers of each input at the segment of its driver."""
-        m, first, of = self.machine, self.first["segments"].tolist(), self.templates.of
-        inputs, drivers = [], []
+        """Give each port its readers, and each formula the segments of the inputs' drivers."""
+        memory, first, of = self.memory, self.first.tolist(), self.templates.of
+        holes, drivers, ports, readers = [], [], [], []
         for template in self.templates.distinct:
-            ports, kinds = template.flat.ports, template.flat.coupled.automaton.input_ports()
-            for name, quantized in template.flat.coupled.wants:
-                stand_in = ports[signal_port(name, quantized)]
-                for index in template.leaves if kinds[name] == "signal" else ():
-                    leaf, port = self.leaves[index].drivers[name][0]
-                    inputs.append(first[index] + stand_in)
-                    drivers.append(first[number[leaf]] + of[number[leaf]].flat.ports[signal_port(port, quantized)])
-        real = np.arange(len(m["segments"]) + 1)
-        real[inputs], real[NONE] = drivers, CLOCK
-        m["inputs"]["segment"], m["readers"]["segment"] = real[m["inputs"]["segment"]], real[m["readers"]["segment"]]
-        m["readers"] = m["readers"].take(np.argsort(m["readers"]["segment"], kind="stable"))
-        read, starts, counts = np.unique(m["readers"]["segment"], return_index=True, return_counts=True)
-        m["segments"]["first_reader"][read], m["segments"]["last_reader"][read] = starts, starts + counts
+            flat, place = template.flat, template.flat.image.place
+            for name, quantized in flat.coupled.wants:
+                port = signal_port(name, quantized)
+                if port not in flat.inputs:  # an event
+                    continue
+                open_places = [place(formula, "inputs") + index for formula, index in flat.inputs[port]]
+                models = list(map(place, flat.readers[port]))
+                for index in template.leaves:
+                    leaf, output = self.leaves[index].drivers[name][0]
+                    sender, start = of[number[leaf]].flat, first[index]
+                    driver = first[number[leaf]] + sender.image.place(sender.ports[signal_port(output, quantized)])
+                    holes += [start + hole for hole in open_places]
+                    drivers += [driver] * len(open_places)
+                    readers += [start + model for model in models]
+                    ports += [driver] * len(models)
+        memory.words[holes] = Records(memory, CompiledPort, np.array(drivers, np.int64))["segment"]
+        inner = self._each(CompiledPort, lambda flat: list(map(flat.image.place, chain(*flat.inner_couplings()))))
+        pairs = np.concatenate([inner.places.reshape(-1, 2), np.array([ports, readers], np.int64).T])
+        pairs = pairs[np.argsort(pairs[:, 0], kind="stable")]
+        read, starts, counts = np.unique(pairs[:, 0], return_index=True, return_counts=True)
+        self._ports = Records(memory, CompiledPort, read)
+        self._ports.point("readers", memory.address(pairs[:, 1]), starts, counts)
 
-    def _join_events(self, number: Mapping[Leaf, int]) -> None:
-        m, of = self.machine, self.templates.of
-        if not len(m["emits"]):
+    def _join_events(self) -> None:
+        if not any(jump.on for template in self.templates.distinct for jump in template.flat.jumps):
             return
-        first, models, deliveries = self.first["segments"].tolist(), m["supervisors"]["model"].tolist(), []
-        for index, leaf in enumerate(self.leaves):
+        deliveries: dict[Pin, list[tuple[int, int, int, int]]] = {}
+        room = np.zeros(len(self.leaves), np.int64)
+        for index, (leaf, template) in enumerate(self._pairs()):
             kinds = leaf.part.input_ports()
             wires = dict.fromkeys(
                 (pin, port) for port, pins in leaf.drivers.items() if kinds[port] == "event" for pin in pins
             )
             # Events that arrive together are answered in the order of their senders' names, and then of the ports.
             senders = sorted({(pin.leaf.name, port) for pin, port in wires})
-            order = {sender: rank for rank, sender in enumerate(senders)}
-            for (sender, event), port in wires:
-                outlet = first[number[sender]] + of[number[sender]].flat.events[event]
-                deliveries.append(
-                    (outlet, models[index], first[index] + of[index].flat.ports[port], order[sender.name, port])
-                )
-            m["supervisors"]["event_room"][index] = 2 * len(wires) + _SPARE_EVENTS if wires else 0
-        deliveries.sort()
-        m["deliveries"] = np.array([delivery[1:] for delivery in deliveries], TABLES["deliveries"])
-        outlets = [delivery[0] for delivery in deliveries]
-        m["emits"]["first_delivery"] = np.searchsorted(outlets, m["emits"]["outlet"])
-        m["emits"]["last_delivery"] = np.searchsorted(outlets, m["emits"]["outlet"], side="right")
+            ranks = {sender: rank for rank, sender in enumerate(senders)}
+            for pin, port in wires:
+                delivery = (index, template.flat.image.number(port), ranks[pin.leaf.name, port], 0)
+                deliveries.setdefault(pin, []).append(delivery)
+            room[index] = 2 * len(wires) + _SPARE_EVENTS if wires else 0
+        self.supervisors.allocate("queue", room)
+        lists = [deliveries.get(Pin(leaf, e.port), []) for leaf, each in self._pairs() for e in each.flat.emits()]
+        self._emits = self._each(CompiledEmit, lambda flat: list(map(flat.image.place, flat.emits())))
+        table = self._emits.allocate("deliveries", np.array(list(map(len, lists)), np.int64))
+        table[:] = np.reshape(list(chain.from_iterable(lists)), (-1, 4))

@@ -1,24 +1,25 @@
-"""How numba is asked to compile plain functions into one kernel."""
+"""How numba is asked to compile plain functions into one kernel.
+
+This is the only place that uses numba's private members, and only with the versions that it is known to suit. With any
+other the kernel gives the same results, but takes longer to compile: see docs/performance.md.
+"""
 
 from __future__ import annotations
 
 import copy
-import inspect
-from collections.abc import Callable, Collection
-from types import ModuleType
+from collections.abc import Callable
 from typing import Any
 
 import numba
 from numba.core import compiler
 
-OPTIONS: Any = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _LinkOnly(compiler.Compiler):
     """Leaves a function as LLVM code, to be optimised once as part of the whole kernel.
 
     numba otherwise optimises and assembles each function together with all that it calls, at every level of calls.
-    This reaches into numba, so it is used only with the versions that it is known to suit.
     """
 
     def __init__(self, *arguments: Any) -> None:
@@ -60,15 +61,17 @@ _KNOWN = numba.version_info.short <= (0, 68)
 _PIPELINE, ENTRY_PIPELINE = (_LinkOnly, _Whole) if _KNOWN else (compiler.Compiler, compiler.Compiler)
 
 
-def make_compilable(*things: ModuleType | Callable[..., Any], inlined: Collection[str]) -> None:
-    """Let compiled code call these plain functions, and all those of these modules."""
-    for thing in things:
-        if isinstance(thing, ModuleType):
-            own = inspect.getmembers(thing, inspect.isfunction)
-            make_compilable(
-                *(function for _, function in own if function.__module__ == thing.__name__), inlined=inlined
-            )
-        else:
-            numba.extending.register_jitable(
-                pipeline_class=_PIPELINE, forceinline=thing.__name__ in inlined, **OPTIONS
-            )(thing)
+# Calling these would cost more than their work, or hide from LLVM that their lists have a constant length.
+_INLINED = frozenset(
+    """
+    enclosure length shift tail travel recentre leaving next_coefficients _product_error _product_tail _size
+    reach _remainder expand_cubic complete_cubic integrate time_to_deviate _parabola_exit refit_offsets limit_slope
+    write hold load equals record send solve flow_reach _reach _workspace _integrate requantize step_length
+    _step_at_order _follow_inputs _requantize _schedule some_variant last_variant <lambda>
+    """.split()
+)
+
+
+def options_for(function: Callable[..., Any]) -> Any:
+    """For a function that the kernel calls."""
+    return {**OPTIONS, "pipeline_class": _PIPELINE, "forceinline": function.__name__ in _INLINED}

@@ -1,70 +1,88 @@
 """The two functions that Python calls. They are compiled once, for all models, and cached on disk."""
 
+from __future__ import annotations
+
 import hashlib
+import inspect
+import sys
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba import types
+from numba.core.errors import NumbaError
 
-from ...atomic import function, policies, supervisor, turns
-from ...expressions.points import pick_in_range
-from ...numerics import (
-    accumulation,
-    clock,
-    cubic,
-    expansion,
-    forecast,
-    formula,
-    pace,
-    polynomial,
-    quantization,
-    ranges,
-    remainder,
-    segment,
-    signs,
-    tape,
-    taylor,
-)
-from . import agenda, compiling, continuous, discrete, flows, integrator, layout, memory, rounds, samples, signals
-from .compiling import OPTIONS
-from .memory import machine_at
+from . import compiling
+from .coordinator import Coordinator
+from .extension import add_methods, reference_to
+from .journal import CompiledJournal
+from .records import VARIANTS, is_record, layout_of
 
-_SHARED = (accumulation, clock, cubic, expansion, forecast, pace, polynomial, quantization, ranges, remainder, segment)
-_OWN = (agenda, continuous, discrete, flows, integrator, rounds, samples, signals)
-_COMPILED = (*_SHARED, signs, tape, taylor, turns, *_OWN)
-# Calling these would cost more than their work, or hide from LLVM that their arrays have a constant length.
-_INLINED = """
-    enclosure length shift tail travel recentre leaving next_coefficients _product_error _product_tail _size
-    reach _remainder expand_cubic complete_cubic integrate time_to_stray _parabola_exit refit_offsets limit_slope
-    workspace write hold load reach_of record expand_flow flow_reach _publish
-    _advance _follow_inputs _time_to_stray _solve _requantize _fit_offsets _schedule _send_x _send_q
-""".split()
-compiling.make_compilable(*_COMPILED, pick_in_range, inlined=_INLINED)
+_PACKAGE = __name__.partition(".")[0]
+_FOLDERS = (f"{_PACKAGE}.numerics", f"{_PACKAGE}.atomic", __package__)
 
 
-def _fingerprint() -> int:
-    """numba notices only changes to this file, so those of the code and constants that it calls go into its key."""
-    modules = (*_COMPILED, compiling, memory, layout, formula, function, policies, supervisor)
-    sources = [Path(str(module.__file__)).read_bytes() for module in modules] + [pick_in_range.__code__.co_code]
-    return int.from_bytes(hashlib.sha256(b"".join(sources)).digest()[:7], "big")
+def _register() -> int:
+    """Let compiled code use the coordinator, the classes that it reaches, and the functions that those import.
+
+    Returns a digest of their source: numba notices only changes to this file, so that goes into its key.
+    """
+    classes: list[type] = [Coordinator]
+    for cls in classes:
+        add_methods(cls)
+        reached = [field.item for field in layout_of(cls).fields.values() if is_record(field.item)]
+        classes += [new for new in dict.fromkeys([*reached, *VARIANTS.get(cls, ())]) if new not in classes]
+    names = list(dict.fromkeys([__name__, *(base.__module__ for cls in classes for base in cls.__mro__)]))
+    digest = hashlib.sha256()
+    for name in names:
+        if name.startswith(_FOLDERS):
+            digest.update(Path(str(sys.modules[name].__file__)).read_bytes())
+            for thing in vars(sys.modules[name]).values():
+                if (inspect.isfunction(thing) or inspect.isclass(thing)) and thing.__module__ not in names:
+                    names.append(thing.__module__)
+                if inspect.isfunction(thing) and thing.__module__ == name and not name.endswith(_PRIMITIVES):
+                    numba.extending.register_jitable(**compiling.options_for(thing))(thing)
+    return int.from_bytes(digest.digest()[:7], "big")
 
 
-def _jit(source: Any) -> Any:
+_PRIMITIVES = (
+    "buffers",
+    "records",
+    "extension",
+    "lists",
+    "compiling",
+    "entry",
+)  # modules whose functions are not compiled
+
+
+def _jit(source: Any, signature: Any) -> Any:
+    options = {**compiling.OPTIONS, "pipeline_class": compiling.ENTRY_PIPELINE}
     try:
-        return numba.njit(cache=True, pipeline_class=compiling.ENTRY_PIPELINE, **OPTIONS)(source)
+        function = numba.njit(cache=True, **options)(source)
     except RuntimeError:  # there is no writable folder for the cache
-        return numba.njit(pipeline_class=compiling.ENTRY_PIPELINE, **OPTIONS)(source)
+        return numba.njit(signature, **options)(source)
+    try:
+        function.compile(signature)
+    except NumbaError:
+        raise
+    except Exception:  # a damaged cache fails in many ways; any other error comes again
+        function.recompile()  # which empties the cache
+        function.compile(signature)
+    function.disable_compile()
+    return function
 
 
 def _entry_points(version: int) -> tuple[Any, Any]:
-    def advance(header: Any, budget: int) -> int:
-        return rounds.advance(machine_at(header), budget) + 0 * version
+    def advance(coordinator: int, budget: int) -> bool:
+        return _coordinator_at(coordinator).advance(budget + 0 * version)
 
-    def sort_page(header: Any, times: Any, coefficients: Any) -> int:
-        samples.sort_page(machine_at(header), times, coefficients)
+    def sort_page(journal: int, times: Any, coefficients: Any) -> int:
+        _journal_at(journal).sort_page(times, coefficients)
         return version
 
-    return _jit(advance), _jit(sort_page)
+    reals = types.float64[::1]
+    return _jit(advance, (types.int64, types.int64)), _jit(sort_page, (types.int64, reals, reals))
 
 
-advance, sort_page = _entry_points(_fingerprint())
+_coordinator_at, _journal_at = reference_to(Coordinator), reference_to(CompiledJournal)
+advance, sort_page = _entry_points(_register())

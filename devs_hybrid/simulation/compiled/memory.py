@@ -1,204 +1,194 @@
-"""How compiled code reaches its data.
-
-Nothing here allocates or counts references. Temporaries live on the stack, and the tables are reached through one
-pointer, so that calls stay cheap.
-"""
+"""Copying Python objects into records, and reading and writing those afterwards."""
 
 from __future__ import annotations
 
-import inspect
-import math
-import operator
-from collections.abc import Callable
-from typing import Any
+from array import array
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from itertools import chain
+from operator import itemgetter
+from typing import Any, NamedTuple
 
-import numba
-from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import (
-    infer_getattr,
-    intrinsic,
-    lower_builtin,
-    lower_getattr_generic,
-    models,
-    overload,
-    register_model,
-    type_callable,
-)
+import numpy as np
 
-from ...numerics import buffers
-from .compiling import OPTIONS
-from .layout import TABLES
+from .records import FOUR_INTEGERS, FOUR_REALS, Field, Layout, form_of, is_record, layout_of, width
 
 
-class View(types.Array):
-    """A contiguous array that takes no negative index, which saves a test at every access."""
-
-    def __init__(self, dtype: Any, ndim: int) -> None:
-        super().__init__(dtype, ndim, "C", name=f"devs_hybrid.View({dtype}, {ndim})")
-
-    @property
-    def key(self) -> Any:
-        return self.dtype, self.ndim
-
-    def copy(self, dtype: Any = None, ndim: Any = None, layout: Any = None, readonly: Any = None) -> Any:
-        return View(dtype or self.dtype, ndim or self.ndim)
-
-
-register_model(View)(models.ArrayModel)
-
-
-@lower_builtin(operator.getitem, View, types.Integer)
-def _item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind, index = signature.args[0], context.cast(builder, arguments[1], signature.args[1], types.intp)
-    array = context.make_array(kind)(context, builder, arguments[0])
-    if kind.ndim == 1:
-        return context.unpack_value(builder, kind.dtype, builder.gep(array.data, [index], inbounds=True))
-    width = builder.extract_value(array.shape, 1)
-    start = builder.gep(array.data, [builder.mul(index, width)], inbounds=True)
-    return _array(context, builder, signature.return_type, start, [width])
-
-
-@lower_builtin(operator.setitem, View, types.Integer, types.Any)
-def _set_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind, index = signature.args[0], context.cast(builder, arguments[1], signature.args[1], types.intp)
-    if kind.ndim == 2:  # a row from a tuple
-        row = _item(context, builder, View(kind.dtype, 1)(*signature.args[:2]), arguments[:2])
-        start = context.make_array(View(kind.dtype, 1))(context, builder, row).data
-        for column, value in enumerate(cgutils.unpack_tuple(builder, arguments[2])):
-            builder.store(value, cgutils.gep_inbounds(builder, start, column))
-        return context.get_dummy_value()
-    place = builder.gep(context.make_array(kind)(context, builder, arguments[0]).data, [index], inbounds=True)
-    context.pack_value(builder, kind.dtype, context.cast(builder, arguments[2], signature.args[2], kind.dtype), place)
-    return context.get_dummy_value()
-
-
-@lower_builtin(operator.getitem, View, types.SliceType)
-def _part(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    bounds = context.make_helper(builder, signature.args[1], arguments[1])
-    stop = builder.select(builder.icmp_signed("<", bounds.stop, array.nitems), bounds.stop, array.nitems)
-    start = builder.gep(array.data, [bounds.start], inbounds=True)
-    return _array(context, builder, signature.return_type, start, [builder.sub(stop, bounds.start)])
-
-
-class MachineType(types.Type):
-    """Points to the address and the length of each table in `TABLES`, which it offers as attributes."""
+class Programs:
+    """The tapes and the programs of conditions, which all automata share. Equal ones are one object."""
 
     def __init__(self) -> None:
-        super().__init__("devs_hybrid.Machine")
+        self._known: dict[int, tuple[int, Any, Any]] = {}  # the tape is kept, so that its id is not used again
+
+    def address(self, lines: Any) -> int:
+        if id(lines) not in self._known:
+            table = array("q", chain.from_iterable(lines))
+            self._known[id(lines)] = table.buffer_info()[0], table, lines
+        return self._known[id(lines)][0]
 
 
-def _array_type(name: str) -> Any:
-    dtype = TABLES[name]
-    item = types.UniTuple(numba.from_dtype(dtype.base), 4) if dtype.shape else numba.from_dtype(dtype)
-    return View(item, 1)
+class _Plan(NamedTuple):
+    """How to read the objects of one class, and which of the values that gives are no numbers yet."""
+
+    layout: Layout
+    defaults: dict[str, Any]
+    read: Callable[[Mapping[str, Any]], tuple[Any, ...]]
+    others: list[tuple[int, Field]]
+    addresses: bytes  # 1 for each word that holds an address
 
 
-@register_model(MachineType)
-class _MachineModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, manager.lookup(types.int64).get_value_type().as_pointer())
+@cache
+def _plan(cls: type) -> _Plan:
+    layout, others = layout_of(form_of(cls)), []
+    names: list[str] = []
+    addresses = bytearray(layout.words)
+    for name, field in layout.fields.items():
+        if field.length == 0 or field.item is str or is_record(field.item):
+            others.append((len(names), field))
+            addresses[field.word] = field.item is not str
+        names += [name] if field.length is None else [name, name] if field.length == 0 else []
+    defaults = {name: getattr(cls, name, getattr(form_of(cls), name, None)) for name in names}
+    return _Plan(layout, defaults | {"kind": layout.kind}, itemgetter(*names), others, bytes(addresses))
 
 
-@infer_getattr
-class _MachineAttributes(AttributeTemplate):
-    key = MachineType
+class Image:
+    """Objects and all that they refer to, as records that can be copied to any place.
 
-    def generic_resolve(self, kind: Any, name: str) -> Any:  # type: ignore[override, unused-ignore]
-        return _array_type(name) if name in TABLES else None
+    A place is a number of words from the start. Every field of a class in `shared` gets the address given there.
+    """
 
+    def __init__(self, shared: Mapping[type, int], programs: Programs, locations: Iterable[str] = ()) -> None:
+        self._shared, self._programs = shared, programs
+        self.names = {name: number for number, name in enumerate(["", *locations])}
+        self._locations = list(self.names)
+        self.size = 0
+        self._places: dict[int, int] = {}
+        self._extras: dict[int, Mapping[str, Any]] = {}
+        self._pending: list[tuple[Any, Any]] = []
+        self._bytes, self._addresses = bytearray(), bytearray()
 
-def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
-    array = context.make_array(kind)(context, builder)
-    size = context.get_constant(types.intp, context.get_abi_sizeof(context.get_data_type(kind.dtype)))
-    strides = [size] if len(shape) == 1 else [builder.mul(size, shape[1]), size]
-    data = builder.bitcast(data, array.data.type)
-    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None)
-    return array._getvalue()
+    def extend(self, thing: object, **fields: Any) -> None:
+        """Give the fields that only the compiled form of an object has."""
+        self._extras[id(thing)] = fields
 
+    def number(self, name: str) -> int:
+        return self.names.setdefault(name, len(self.names))
 
-@lower_getattr_generic(MachineType)
-def _table(context: Any, builder: Any, kind: Any, header: Any, name: str) -> Any:
-    index = 2 * list(TABLES).index(name)
-    address, size = (builder.load(cgutils.gep_inbounds(builder, header, index + part)) for part in (0, 1))
-    for load in (address, size):  # Python moves the tables only between calls
-        load.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return _array(context, builder, _array_type(name), builder.inttoptr(address, header.type), [size])
+    def add(self, thing: object) -> int:
+        """Returns its place. What it refers to lies right after it, which suits the processor's cache."""
+        place = ~self._address(thing) // 8
+        for item, how in self._pending:
+            if isinstance(how, _Plan):
+                self._write_record(item, how)
+            else:
+                self._write_list(item, how)
+        self._pending.clear()
+        return place
 
+    def finish(self) -> None:
+        """Leave the records in `words`, and in `relative` the places of the addresses that point into the image."""
+        self.words = np.frombuffer(self._bytes, np.int64)
+        self.relative = np.flatnonzero(np.frombuffer(self._addresses, bool) & (self.words < 0))
+        self._extras = {}
 
-def _intrinsic(function: Callable[..., Any]) -> Any:
-    return intrinsic(function)
+    def place(self, thing: Any, field: str = "") -> int:
+        """Of an object or one of its fields; for a list, of its first item."""
+        if not field:
+            return self._places[id(thing)]
+        found = _plan(thing.__class__).layout.fields[field]
+        place = self._places[id(thing)] + found.word
+        return ~int(self.words[place]) // 8 if found.length == 0 else place
 
+    def _address(self, thing: Any) -> int:
+        """Until the image is copied, an address within it is the complement of its offset in bytes."""
+        if thing is None or type(thing) is int:
+            return thing or 0
+        if id(thing) not in self._places:
+            plan = _plan(thing.__class__)
+            self._places[id(thing)] = self.size
+            self._pending.append((thing, plan))
+            self.size += plan.layout.words
+        return ~(8 * self._places[id(thing)])
 
-@_intrinsic
-def machine_at(typing: Any, header: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return context.make_array(header)(context, builder, arguments[0]).data
+    def _write_record(self, thing: object, plan: _Plan) -> None:
+        values = list(plan.read({**plan.defaults, **vars(thing), **self._extras.get(id(thing), {})}))
+        for index, (_, item, length, by_name) in plan.others:
+            value = values[index]
+            if length is None:
+                values[index] = self.number(value) if item is str else self._shared.get(item) or self._address(value)
+            elif not value:
+                values[index] = values[index + 1] = 0
+            elif item == FOUR_INTEGERS:
+                values[index], values[index + 1] = self._programs.address(value), len(value)
+            else:
+                value = list(map(value.get, self._locations)) if by_name else value
+                values[index], values[index + 1] = ~(8 * self.size), len(value)
+                self._pending.append((value, item))
+                self.size += len(value) * width(item)
+        self._bytes += plan.layout.packing.pack(*values)
+        self._addresses += plan.addresses
 
-    return MachineType()(header), generate
-
-
-@_intrinsic
-def grid(typing: Any, flat: Any, rows: Any, columns: Any) -> Any:
-    """The start of a flat array as a matrix."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(flat)(context, builder, arguments[0]).data
-        return _array(context, builder, signature.return_type, data, list(arguments[1:]))
-
-    return View(flat.dtype, 2)(flat, types.intp, types.intp), generate
-
-
-@_intrinsic
-def first(typing: Any, field: Any, size: Any) -> Any:
-    """The start of an array inside a record."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(field)(context, builder, arguments[0]).data
-        return _array(context, builder, signature.return_type, data, [arguments[1]])
-
-    return View(field.dtype, 1)(field, types.intp), generate
-
-
-@_intrinsic
-def _spacing(typing: Any, value: Any) -> Any:
-    """`math.ulp` of a positive normal number, from its exponent bits."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        mask = context.get_constant(types.int64, 0x7FF0000000000000)
-        power = builder.bitcast(builder.and_(builder.bitcast(arguments[0], mask.type), mask), arguments[0].type)
-        return builder.fmul(power, context.get_constant(types.float64, 2.0**-52))
-
-    return types.float64(types.float64), generate
-
-
-overload(math.ulp, jit_options=OPTIONS)(lambda value: lambda value: _spacing(value))
-
-
-def _on_stack(function: Callable[..., Any], item: Any, room: int, zeroed: bool) -> None:
-    """Compile calls of a function as an array in the caller's frame, as long as their argument says."""
-    kind = View(item, 1)
-    arguments = [types.intp] * len(inspect.signature(function).parameters)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = cgutils.alloca_once(builder, context.get_data_type(item), size=room, zfill=False)
-        if zeroed:
-            cgutils.memset(builder, data, context.get_constant(types.intp, 8 * room), 0)
-        return _array(context, builder, kind, data, list(values) or [context.get_constant(types.intp, room)])
-
-    type_callable(function)(lambda context: (lambda size: kind(*arguments)) if arguments else lambda: kind)
-    lower_builtin(function, *arguments)(generate)
+    def _write_list(self, items: Any, item: Any) -> None:
+        if item is float or item == FOUR_REALS:
+            numbers = array("d", items if item is float else chain.from_iterable(items))
+        else:
+            numbers = array("q", map(self._address, items))
+        self._bytes += numbers
+        self._addresses += (b"\1" if numbers.typecode == "q" else b"\0") * len(numbers)
 
 
-_on_stack(buffers.scratch, types.float64, buffers.MOST_COEFFICIENTS, zeroed=True)
-_on_stack(buffers.scratch_table, types.UniTuple(types.float64, 4), 2 * buffers.MOST_COEFFICIENTS, zeroed=False)
+class Memory:
+    """A block of words that holds copies of images."""
+
+    def __init__(self, size: int) -> None:
+        self.words = np.empty(size, np.int64)
+        self.reals, self._start = self.words.view(float), self.words.ctypes.data
+
+    def address(self, places: Any) -> Any:
+        return self._start + 8 * places
+
+    def place(self, addresses: Any) -> Any:
+        return (addresses - self._start) // 8
+
+    def fill(self, image: Image, first: int, copies: int) -> Any:
+        """Returns the place of each copy."""
+        places = first + image.size * np.arange(copies)
+        block = self.words[first : first + copies * image.size].reshape(copies, image.size)
+        block[:] = image.words
+        block[:, image.relative] = self.address(places)[:, None] + ~image.words[image.relative]
+        return places
 
 
-@overload(buffers.put, jit_options=OPTIONS)
-def _put(table: Any, index: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    def put(table: Any, index: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-        table[index] = (a, b, c, d)
+class Records:
+    """The records of one class at some `places`, or at one. Indexing by a field gives its values."""
 
-    return put
+    def __init__(self, memory: Memory, cls: type, places: Any) -> None:
+        self.memory, self.places, self._fields = memory, places, layout_of(form_of(cls)).fields
+        self._tables: dict[str, Any] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        field = self._fields[name]
+        return (self.memory.reals if field.item is float else self.memory.words)[self.places + field.word]
+
+    def __setitem__(self, name: str, values: Any) -> None:
+        field = self._fields[name]
+        (self.memory.reals if field.item is float else self.memory.words)[self.places + field.word] = values
+
+    def follow(self, name: str, cls: type | None = None) -> Records:
+        """The records that a field refers to."""
+        return Records(self.memory, cls or self._fields[name].item, self.memory.place(self[name]))
+
+    def point(self, name: str, table: Any, firsts: Any = 0, lengths: Any = None) -> Any:
+        """Let a list be an array, or for each record a part of it. The array lives as long as this object."""
+        words, places = self.memory.words, self.places + self._fields[name].word
+        words[places] = table.ctypes.data + table.strides[0] * firsts
+        words[places + 1] = len(table) if lengths is None else lengths
+        self._tables[name] = table
+        return table
+
+    def allocate(self, name: str, lengths: Any) -> Any:
+        """Give each record a list of zeros. Returns them all, one after the other."""
+        item, ends = self._fields[name].item, np.cumsum(lengths)
+        shape = (ends[-1] if len(ends) else 0, *([4] if width(item) == 4 else []))
+        table = np.zeros(shape, float if item in (float, FOUR_REALS) else np.int64)
+        return self.point(name, table, (ends - lengths).reshape(np.shape(lengths)), lengths)

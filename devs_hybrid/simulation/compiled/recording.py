@@ -6,43 +6,42 @@ from typing import Any
 
 import numpy as np
 
-from ...atomic.journal import Track
 from . import entry
-from .samples import SAMPLES_PER_ROUND
-from .tables import Machine
+from .assembly import Assembly
+from .journal import SAMPLES_PER_ROUND
 
 _FIRST_PAGE, _LARGEST_PAGE = 2**14, 2**22  # numbers, besides the room for one round
 
 
 class Recording:
-    def __init__(self, machine: Machine, tracks: list[Track]) -> None:
-        self.machine, self.tracks, self.clock = machine, tracks, machine["clock"][0]
-        self.pages: list[Any] = []
-        self._one_round = SAMPLES_PER_ROUND * int((machine["tracks"]["width"] + 2).sum())
+    def __init__(self, assembly: Assembly) -> None:
+        self.log, (self.records, self.tracks) = assembly.log, assembly.tracks()
+        self.records["number"] = np.arange(len(self.tracks))
+        self.log.point("tracks", assembly.memory.address(self.records.places))
+        self.pages: list[Any] = [np.zeros(0)]
+        self._one_round = SAMPLES_PER_ROUND * int((self.records["width"] + 2).sum())
         self._turn_page()
 
     def make_room(self) -> None:
-        if self.clock["logged"] > self.clock["page_room"]:
+        if self.log["logged"] > self.log["page_room"]:
             self._turn_page()
 
     def _turn_page(self) -> None:
-        clock = self.clock
-        self.pages.append(self.machine["samples"][: clock["logged"]])
-        clock["page_room"] = min(max(2 * clock["page_room"], _FIRST_PAGE), _LARGEST_PAGE)
-        clock["page"], clock["logged"] = clock["page"] + 1, 0
-        self.machine["samples"] = np.empty(clock["page_room"] + self._one_round)
+        log = self.log
+        self.pages[-1] = self.pages[-1][: log["logged"]]
+        log["page_room"] = min(max(2 * log["page_room"], _FIRST_PAGE), _LARGEST_PAGE)
+        log["page"], log["logged"] = log["page"] + 1, 0
+        self.pages.append(log.point("samples", np.empty(log["page_room"] + self._one_round)))
 
     def read_back(self) -> None:
-        m, rows = self.machine, self.machine["tracks"]
-        self.pages.append(m["samples"][: self.clock["logged"]])
-        counts, sizes = rows["count"].copy(), rows["count"] * rows["width"]
+        log, rows = self.log, self.records
+        self.pages[-1] = self.pages[-1][: log["logged"]]
+        counts, sizes = rows["count"], rows["count"] * rows["width"]
         rows["first_time"], rows["first_coefficient"] = np.cumsum(counts) - counts, np.cumsum(sizes) - sizes
         times, coefficients, rows["count"] = np.empty(counts.sum()), np.empty(sizes.sum()), 0
         while self.pages:
-            m["samples"] = self.pages.pop(0)
-            if len(m["samples"]):
-                entry.sort_page(m.header, times, coefficients)
-        m["samples"] = 0
-        places = rows[["first_time", "first_coefficient", "count"]].tolist()
+            if len(log.point("samples", self.pages.pop(0))):
+                entry.sort_page(log.memory.address(log.places), times, coefficients)
+        places = zip(*(rows[field].tolist() for field in ("first_time", "first_coefficient", "count")), strict=True)
         for track, (first, start, count) in zip(self.tracks, places, strict=True):
             track.fill(times[first : first + count], coefficients[start : start + count * track.width])

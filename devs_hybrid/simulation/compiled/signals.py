@@ -1,225 +1,296 @@
-"""Compiled: segments, and formulas and conditions on them. Compare `numerics.formula`."""
+"""The compiled forms of segments, formulas and conditions. They work in place, so a step allocates nothing."""
+
+from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Annotated
 
-from ...numerics.buffers import scratch
-from ...numerics.expansion import (
-    BROKEN,
-    DEGREE,
-    EARLY,
-    Workspace,
-    expand,
-    feed_back,
-    next_guess,
-    partial_derivative,
-    reach,
-    series_size,
-)
-from ...numerics.forecast import UNKNOWN, comparison_tolerance, revise
-from ...numerics.polynomial import length
-from ...numerics.segment import recentre
-from ...numerics.signs import scan_signs
-from .layout import NONE
-from .memory import first, grid
+from ...numerics.buffers import Table, scratch
+from ...numerics.condition import Condition
+from ...numerics.cubic import UNSURE, WIDTH, complete_cubic, expand_cubic
+from ...numerics.expansion import BROKEN, DEGREE, Workspace, expand, feed_back, partial_derivative, series_size
+from ...numerics.forecast import MOST_AHEAD, MOST_PAST, Forecast
+from ...numerics.formula import Breakdown, Formula, Signals
+from ...numerics.polynomial import Polynomial, length
+from ...numerics.quantization import integrate
+from ...numerics.segment import SMOOTH, Segment, recentre
+from ...numerics.tape import Operation
+from .records import address, grid, stands_for
+
+NO_INPUT = -1
 
 
-def write(segment: Any, time: float, p: Any, until: float, noise: float, band: float, kink: int) -> None:
-    segment.time, segment.until, segment.noise, segment.band, segment.kink = time, until, noise, band, kink
-    segment.size, segment.known, segment.memo_time = 1, 1, math.nan
-    for k in range(len(p)):
-        segment.coefficients[k] = p[k]
-        segment.size = k + 1 if p[k] != 0.0 else segment.size
+@stands_for(Segment)
+class CompiledSegment(Segment):
+    """Each signal has one, which is overwritten. `memo` is its polynomial about `memo_time`."""
+
+    size: int = 1
+    time: float = 0.0
+    until: float = math.inf
+    noise: float = 0.0
+    band: float = 0.0
+    kink: int = SMOOTH
+    known: bool = False
+    memo_time: float = math.nan
+    coefficients: Annotated[list[float], DEGREE + 1]
+    memo_noise: float = 0.0
+    memo: Annotated[list[float], DEGREE + 1]
+
+    def __init__(self) -> None:
+        pass
+
+    def write(self, time: float, p: Polynomial, until: float, noise: float, band: float, kink: int) -> None:
+        self.time, self.until, self.noise, self.band, self.kink = time, until, noise, band, kink
+        self.known, self.memo_time, size = True, math.nan, 1
+        for k in range(len(p)):
+            self.coefficients[k] = p[k]
+            size = k + 1 if p[k] != 0.0 else size
+        self.size = size
+
+    def hold(self, time: float, value: float, noise: float) -> None:
+        p = scratch(1)
+        p[0] = value
+        self.write(time, p, math.inf, noise, 0.0, SMOOTH)
+
+    def load(self, time: float, p: Polynomial) -> float:
+        for k in range(len(p)):
+            p[k] = self.coefficients[k] if k < self.size else 0.0
+        return recentre(p, self.time, time, self.noise, self.band)
+
+    def memorise(self, time: float) -> Polynomial:
+        memo = self.memo[: self.size]
+        if self.memo_time != time:
+            self.memo_time, self.memo_noise = time, self.load(time, memo)
+        return memo
+
+    def equals(self, time: float, p: Polynomial) -> bool:
+        same = time == self.time
+        for k in range(len(p)):
+            same = same and p[k] == (self.coefficients[k] if k < self.size else 0.0)
+        return same
 
 
-def hold(segment: Any, time: float, value: float, noise: float, kink: int) -> None:
-    constant = scratch(1)
-    constant[0] = value
-    write(segment, time, constant, math.inf, noise, 0.0, kink)
+@stands_for(Breakdown)
+class Fault(Breakdown):
+    """The latest one. Python puts it into words if it halts the run."""
+
+    code: int = 0
+    formula: int = 0  # its address
+    value: float = 0.0
 
 
-def load(segment: Any, time: float, p: Any) -> float:
-    """Fill p, which is long enough, with the polynomial about `time`, and return its noise there."""
-    for k in range(len(p)):
-        p[k] = segment.coefficients[k] if k < segment.size else 0.0
-    return recentre(p, segment.time, time, segment.noise, segment.band)
+class Storage(dict[str, Segment]):
+    """Stands in for the signals of every model, since formulas know their segments. It holds the working storage."""
+
+    series: list[float]
+    rows: list[float]
+    noises: list[float]
+    bounds: list[float]
+    marks: list[int]
+    counts: Annotated[list[int], 2]
+    signs: list[int]
+    zeros: Forecast
+    trial: CompiledSegment  # an integrator's q while that is being chosen
+    fault: Fault
 
 
-def about(segment: Any, time: float) -> None:
-    """Leave the polynomial about `time` in `memo`, and its noise in `memo_noise`."""
-    if segment.memo_time != time:
-        segment.memo_time, segment.memo_noise = time, load(segment, time, first(segment.memo, segment.size))
+@stands_for(Formula)
+class CompiledFormula(Formula):
+    """An `Affine`, a `Taped` or a `CubicFlow`."""
+
+    storage: Storage
+    inputs: list[CompiledSegment]
+    own_input: int = NO_INPUT
+    ready: bool = False
+    size: int = 0  # of the last series
+    is_cubic: bool = False
+    took_cubic: bool = False  # whether the last expansion could
+    cubic_gain: float = 0.0
+    operations: Sequence[Operation]
+    constants: list[float]
+    result: int = 0
+    degree: int = 0
+    weights: list[float]
+    constant: float = 0.0
+    constant_noise: float = 0.0
+
+    def segments(self, signals: Signals) -> Sequence[Segment]:
+        return self.inputs
+
+    def is_known(self, signals: Signals) -> bool:
+        if not self.ready:
+            for segment in self.inputs:
+                if not segment.known:
+                    return False
+            self.ready = True
+        return True
+
+    def fault(self, code: int) -> Fault:
+        fault = self.storage.fault
+        fault.code, fault.formula = code, address(self)
+        return fault
+
+    def fail(self, code: int) -> None:
+        self.fault(code)
+        raise Breakdown
+
+    def expand(self, signals: Signals, time: float, degree: int) -> Polynomial:
+        return self._expand_any(time, degree, NO_INPUT, scratch(0))
+
+    def integrate(self, signals: Signals, time: float, value: float, x: Polynomial) -> None:
+        self._integrate(time, value, NO_INPUT, scratch(0), x)
+
+    def solve(
+        self, signals: Signals, time: float, value: float, noise: float, offsets: Polynomial, x: Polynomial
+    ) -> None:
+        self.storage.trial.hold(time, value - offsets[0], noise)
+        self._integrate(time, value, self.own_input, offsets, x)
+
+    def gain(self) -> float:
+        if self.took_cubic or self.own_input == NO_INPUT:
+            return self.cubic_gain
+        if not self.is_taped:
+            return self.weights[self.own_input]
+        return partial_derivative(self._workspace(self.size, False), len(self.inputs), self.own_input)
+
+    def reach(self, time: float, span: float, kept: int, tolerance: float, clearance: float) -> tuple[float, bool]:
+        return self._reach_any(time, span, kept, tolerance, 0.0, clearance)
+
+    def flow_reach(self, time: float, span: float, kept: int, tolerance: float, memory: float) -> tuple[float, bool]:
+        if kept < WIDTH and self.took_cubic:
+            work = self._workspace(WIDTH, True)
+            finite, self.whole = complete_cubic(work, len(self.inputs), self.degree)
+            if not finite:
+                self.fail(BROKEN)
+            return self._reach(work, work.rows[self.result], time, span, kept, tolerance, memory, math.inf)
+        return self._reach_any(time, span, kept, tolerance, memory, math.inf)
+
+    def _reach_any(
+        self, time: float, span: float, kept: int, tolerance: float, memory: float, clearance: float
+    ) -> tuple[float, bool]:
+        work, series = self._workspace(self.size, False), self.storage.series[: self.size]
+        return self._reach(work, series, time, span, kept, tolerance, memory, clearance)
+
+    def _workspace(self, size: int, cubic: bool) -> Workspace:
+        storage, count = self.storage, len(self.operations)
+        rows, marks, bounds = (
+            grid(storage.rows, count, size),
+            grid(storage.marks, 3, count),
+            grid(storage.bounds, 3, count),
+        )
+        return Workspace(
+            self.operations,
+            self.constants,
+            self.result,
+            rows,
+            storage.noises,
+            marks[0],
+            marks[1],
+            marks[2],
+            storage.counts,
+            bounds,
+            cubic,
+        )
+
+    def _input(self, index: int, fed: int) -> CompiledSegment:
+        return self.storage.trial if index == fed else self.inputs[index]
+
+    def _integrate(self, time: float, value: float, fed: int, offsets: Polynomial, x: Polynomial) -> None:
+        order = len(x) - 1
+        if order < WIDTH and self.is_cubic:
+            work = self._workspace(WIDTH, True)
+            for index in range(len(self.inputs)):
+                p = scratch(WIDTH - 1)
+                if index == fed:
+                    work.noises[index] = self.storage.trial.load(time, p[:1])
+                else:
+                    work.noises[index] = self.inputs[index].load(time, p[: max(order, 2)])
+                work.rows[index] = (p[0], p[1], p[2], 0.0)
+            self.branch, self.cubic_gain = expand_cubic(work, len(self.inputs), fed, offsets)
+            self.took_cubic = self.branch != UNSURE
+            if self.took_cubic:
+                integrate(work.rows[self.result], value, x)
+                return
+        held = scratch(len(offsets))  # a copy, so that the caller's may stay in registers
+        for k in range(len(offsets)):
+            held[k] = offsets[k]
+        integrate(self._expand_any(time, order, fed, held), value, x)
+
+    def _expand_any(self, time: float, degree: int, fed: int, offsets: Polynomial) -> Polynomial:
+        self.size = self._run_tape(time, degree, fed, offsets) if self.is_taped else self._sum(time, fed, offsets)
+        series, total = self.storage.series[: self.size], 0.0
+        for k in range(len(series)):
+            total += series[k]
+        if not abs(total) < math.inf:
+            self.fail(BROKEN)
+        return series
+
+    def _sum(self, time: float, fed: int, offsets: Polynomial) -> int:
+        series, size, noise = self.storage.series, 1, self.constant_noise
+        for k in range(DEGREE + 1):
+            series[k] = 0.0
+        series[0] = self.constant
+        for index in range(len(self.inputs)):
+            segment, weight = self._input(index, fed), self.weights[index]
+            p = segment.memorise(time)
+            noise, size = noise + abs(weight) * segment.memo_noise, max(size, len(p))
+            for k in range(len(p)):
+                series[k] += weight * p[k]
+        if fed != NO_INPUT and self.weights[fed] != 0.0:
+            size = max(size, len(offsets))
+            feed_back(series, self.weights[fed], offsets)
+        self.noise, self.storage.counts[1] = noise, 0
+        return size
+
+    def _run_tape(self, time: float, degree: int, fed: int, offsets: Polynomial) -> int:
+        longest = 1 if fed == NO_INPUT else len(offsets)
+        for index in range(len(self.inputs)):
+            longest = max(longest, length(self._input(index, fed).memorise(time)))
+        size, self.whole = series_size(self.degree, longest if degree else 1, degree)
+        size = max(size, 1 if fed == NO_INPUT else 2)
+        work, rows, marks = self._workspace(size, False), self.storage.rows, self.storage.marks
+        for index in range(len(work.operations) * size):
+            rows[index] = 0.0
+        for index in range(2 * len(work.operations)):
+            marks[index] = 0
+        for index in range(len(self.inputs)):
+            segment = self._input(index, fed)
+            work.noises[index] = segment.memo_noise
+            for k in range(min(size, segment.size)):
+                rows[index * size + k] = segment.memo[k]
+        branch = expand(work, fed, offsets)
+        if branch < 0:
+            self.fail(branch)
+        self.noise, self.branch, series = work.noises[self.result], branch, self.storage.series
+        for k in range(size):
+            series[k] = rows[self.result * size + k]
+        return size
 
 
-def knows(m: Any, formula: Any) -> bool:
-    for index in range(formula.first_input, formula.last_input):  # noqa: SIM110 (numba cannot compile `all` here)
-        if not m.segments[m.inputs[index].segment].known:
-            return False
-    return True
+@stands_for(Condition)
+class CompiledCondition(Condition):
+    """It revises its forecast in place."""
 
+    storage: Storage
+    rows: Annotated[list[tuple[float, float, float, float]], MOST_AHEAD + MOST_PAST]
 
-def workspace(m: Any, formula: Any, size: int, cubic: bool) -> Workspace:
-    count = formula.last_operation - formula.first_operation
-    marks = grid(m.marks, 3, count)
-    return Workspace(
-        m.operations[formula.first_operation : formula.last_operation],
-        m.constants[formula.first_constant : formula.last_constant],
-        formula.result,
-        grid(m.rows, count, size),
-        m.noises,
-        marks[0],
-        marks[1],
-        marks[2],
-        m.counts,
-        grid(m.bounds, 3, count),
-        cubic,
-    )
+    def _attempt(self, formula: Formula, signals: Signals, time: float, span: float) -> tuple[Polynomial, float, bool]:
+        series, at_kink = self.storage.series[:0], False
+        try:  # noqa: SIM105 (numba cannot compile `suppress`)
+            series, span, at_kink = self._compared(formula, signals, time, span)
+        except Exception:  # numba cannot catch by class, and a `Breakdown` is all that compiled code raises
+            pass
+        return series, span, at_kink
 
+    def _storage(self, old: Forecast) -> tuple[Table, Table, list[list[int]]]:
+        return self.rows, self.storage.zeros, grid(self.storage.signs, 4, len(self.program))
 
-def evaluate(m: Any, index: int, time: float, degree: int, own: int, offsets: Any) -> int:
-    """Expand a formula into `m.series` and `m.outcome`. Returns the size of the series, or why it failed.
+    def nothing(self) -> Forecast:
+        return self.rows[:0]
 
-    Unless `own` is NONE, the formula is the flow of that segment, which holds only a value.
-    """
-    formula, outcome = m.formulas[index], m.outcome[0]
-    outcome.formula = index
-    if formula.first_operation == formula.last_operation:
-        size = _sum_affine(m, formula, time, own, offsets)
-    else:
-        size = _run_tape(m, formula, time, degree, own, offsets)
-    outcome.size, total = size, 0.0
-    for k in range(size):
-        total += m.series[k]
-    return size if abs(total) < math.inf else BROKEN
+    def fault(self) -> Fault:
+        return self.storage.fault
 
-
-def value_of(m: Any, index: int, time: float) -> float:
-    """NaN if the formula breaks down."""
-    m.outcome[0].failed = index
-    return m.series[0] if evaluate(m, index, time, 0, NONE, scratch(0)) > 0 else math.nan
-
-
-def _sum_affine(m: Any, formula: Any, time: float, own: int, offsets: Any) -> int:
-    series, size, noise, own_weight = m.series, 1, formula.constant_noise, 0.0
-    for k in range(DEGREE + 1):
-        series[k] = 0.0
-    series[0] = formula.constant
-    for index in range(formula.first_input, formula.last_input):
-        segment, weight = m.segments[m.inputs[index].segment], m.inputs[index].weight
-        about(segment, time)
-        noise += abs(weight) * segment.memo_noise
-        own_weight = weight if m.inputs[index].segment == own else own_weight
-        size = max(size, segment.size)
-        for k in range(segment.size):
-            series[k] += weight * segment.memo[k]
-    if own_weight != 0.0:
-        size = max(size, len(offsets))
-        feed_back(series, own_weight, offsets)
-    outcome = m.outcome[0]
-    outcome.noise, outcome.whole, outcome.branch, m.counts[1] = noise, 1, 0, 0
-    return size
-
-
-def _run_tape(m: Any, formula: Any, time: float, degree: int, own: int, offsets: Any) -> int:
-    inputs, fed, longest = m.inputs[formula.first_input : formula.last_input], NONE, 1
-    for index in range(len(inputs)):
-        segment = m.segments[inputs[index].segment]
-        about(segment, time)
-        longest = max(longest, length(first(segment.memo, segment.size)))
-        if inputs[index].segment == own:
-            fed, longest = index, max(longest, len(offsets))
-    size, whole = series_size(formula.degree, longest if degree else 1, degree)
-    size = max(size, 2 if fed != NONE else 1)
-    work, rows, marks = workspace(m, formula, size, False), m.rows, m.marks
-    for index in range(len(work.operations) * size):
-        rows[index] = 0.0
-    for index in range(2 * len(work.operations)):
-        marks[index] = 0
-    for index in range(len(inputs)):
-        segment = m.segments[inputs[index].segment]
-        m.noises[index] = segment.memo_noise
-        for k in range(min(size, segment.size)):
-            rows[index * size + k] = segment.memo[k]
-    outcome = m.outcome[0]
-    outcome.branch = expand(work, fed, offsets)
-    if outcome.branch < 0:
-        return outcome.branch
-    outcome.noise, outcome.whole = m.noises[formula.result], whole
-    for k in range(size):
-        m.series[k] = rows[formula.result * size + k]
-    return size
-
-
-def gain(m: Any, own: int) -> float:
-    """The partial derivative of the last formula expanded by its `own` segment."""
-    outcome = m.outcome[0]
-    formula = m.formulas[outcome.formula]
-    inputs = m.inputs[formula.first_input : formula.last_input]
-    for index in range(len(inputs)):
-        if inputs[index].segment == own:
-            if formula.first_operation == formula.last_operation:
-                return inputs[index].weight
-            return partial_derivative(workspace(m, formula, outcome.size, False), len(inputs), index)
-    return 0.0
-
-
-def trusted(
-    m: Any, time: float, span: float, kept: int, tolerance: float, memory: float, clearance: float
-) -> tuple[float, bool]:
-    """The reach of the last formula expanded."""
-    outcome = m.outcome[0]
-    formula = m.formulas[outcome.formula]
-    if formula.first_operation == formula.last_operation and outcome.size <= kept:
-        return span, False
-    work, series, whole = workspace(m, formula, outcome.size, False), m.series[: outcome.size], outcome.whole != 0
-    return reach_of(formula, work, series, whole, time, span, kept, tolerance, memory, clearance)
-
-
-def reach_of(
-    formula: Any,
-    work: Workspace,
-    series: Any,
-    whole: bool,
-    time: float,
-    span: float,
-    kept: int,
-    tolerance: float,
-    memory: float,
-    clearance: float,
-) -> tuple[float, bool]:
-    step, at_kink = reach(work, series, whole, time, span, formula.guess, kept, tolerance, memory, clearance)
-    if step < math.inf and not at_kink:
-        formula.guess = next_guess(time, step)
-    return step, at_kink
-
-
-def lasts_until(m: Any, formula: Any) -> float:
-    until = math.inf
-    for index in range(formula.first_input, formula.last_input):
-        until = min(until, m.segments[m.inputs[index].segment].until)
-    return until
-
-
-def foresee(m: Any, condition: Any, time: float, forecast: Any, size: int) -> tuple[int, bool, float, int]:
-    """Revise a forecast. Returns what `revise` does."""
-    until, formulas = math.inf, condition.last_formula - condition.first_formula
-    for index in range(condition.first_formula, condition.last_formula):
-        until = min(until, lasts_until(m, m.formulas[index]))
-    span = valid = max(until - time, 0.0)
-    program = m.operations[condition.first_line : condition.last_line]
-    again, doubt, count, signs = math.inf, 0.0, 0, grid(m.signs, 4, len(program))
-    for index in range(formulas):
-        formula, step = m.formulas[condition.first_formula + index], valid
-        terms = evaluate(m, condition.first_formula + index, time, DEGREE, NONE, scratch(0))
-        series, noise, at_kink = m.series[: max(terms, 0)], m.outcome[0].noise, False
-        if terms > 0 and formula.first_operation != formula.last_operation:
-            step, at_kink = trusted(m, time, valid, terms, comparison_tolerance(series, noise), 0.0, noise)
-        if terms < 0 or math.isnan(step):
-            signs[0, index], signs[1, index], m.outcome[0].failed = UNKNOWN, UNKNOWN, condition.first_formula + index
-            continue
-        if step < valid:
-            span, again = min(span, step), min(again, step if at_kink else EARLY * step)
-        count, vague, at, after = scan_signs(series, step, noise, m.zeros, count, float(index))
-        signs[0, index], signs[1, index], doubt = at, after, max(doubt, vague)
-    size, changed, full, undecided = revise(forecast, size, program, time, doubt, span, m.zeros, count, signs)
-    return size, changed, min(time + again, full), undecided
+    def fail(self) -> None:
+        raise Breakdown

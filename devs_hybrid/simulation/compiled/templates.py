@@ -14,14 +14,14 @@ from ...errors import ModelError
 from ...expressions.symbolic import Range
 from ...model.automaton import Automaton
 from ...model.system import Leaf, Pin
-from .flatten import Flattening, Programs
+from .flatten import Flattening, Shared
 
 Offer = tuple[str, bool]  # an output that is read, and whether its quantized value is meant
 _REMEDY = "cannot be compiled; use the kernel 'builtin' or 'pypdevs'"
 
 
 class Template:
-    """The tables of one automaton, for each of the `leaves`, which are numbers. `starts` holds their distinct starts,
+    """The records of one automaton, for each of the `leaves`, which are numbers. `starts` holds their distinct starts,
     and `start_of` the number of each one's."""
 
     def __init__(self, flat: Flattening, offers: Collection[Offer]) -> None:
@@ -45,11 +45,13 @@ class Template:
 class Templates:
     """`distinct` lists the templates of some leaves. `of` gives that of each leaf in order, and `starts` its start."""
 
-    def __init__(self, leaves: list[Leaf], settings: Settings, journal: Journal, recorded: Collection[Pin]) -> None:
+    def __init__(
+        self, leaves: list[Leaf], settings: Settings, journal: Journal, recorded: Collection[Pin], shared: Shared
+    ) -> None:
         if settings.method == "dqss" or settings.script:
             raise ModelError(f"{'a script' if settings.script else 'the method dqss'} {_REMEDY}")
         settings.blocks = False
-        self.settings, self.journal, self.programs = settings, journal, Programs()
+        self.settings, self.journal, self.shared = settings, journal, shared
         self._likeness = _Likeness(settings)
         self._firsts: dict[Hashable, CoupledAutomaton] = {}
         firsts = {leaf: self._first_like(leaf) for leaf in leaves}
@@ -70,7 +72,7 @@ class Templates:
         self.distinct = list(found.values())
 
     def own_flattening(self, leaf: Leaf, template: Template) -> Flattening:
-        """Rows like the template's, whose Python objects bear the names of this leaf."""
+        """Records like the template's, whose Python objects bear the names of this leaf."""
         if template.flat.coupled.leaf is leaf:
             return template.flat
         return self._flattened(self._coupled(leaf), template.offers)
@@ -89,15 +91,15 @@ class Templates:
             if edge.call:
                 raise ModelError(f"{leaf.name}, {edge}: a Python function {_REMEDY}")
         coupled = CoupledAutomaton(leaf, automaton, 0, Turns(), self.settings, self.journal)
-        for place in coupled.charting.chart.places.values() if self.settings.policy == "random" else ():
-            if place.joint_rates:
-                raise ModelError(f"{leaf.name}, location {place.name!r}: random joint rates {_REMEDY}")
+        for mode in coupled.charting.chart.modes.values() if self.settings.policy == "random" else ():
+            if mode.joint_rates:
+                raise ModelError(f"{leaf.name}, location {mode.name!r}: random joint rates {_REMEDY}")
         return coupled
 
     def _flattened(self, coupled: CoupledAutomaton, offers: Collection[Offer]) -> Flattening:
         for offer in offers:
             coupled.source(*offer)
-        return Flattening(coupled, self.programs)
+        return Flattening(coupled, self.shared)
 
 
 def _offers(firsts: Mapping[Leaf, CoupledAutomaton], recorded: Collection[Pin]) -> dict[Leaf, dict[Offer, None]]:

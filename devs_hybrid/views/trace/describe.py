@@ -17,7 +17,7 @@ from ...atomic.scheduled import Scheduled
 from ...atomic.supervisor import Supervisor
 from ...devs.models import Atomic
 from ...devs.pypdevs_adapter import PypdevsGuest
-from ...numerics.condition import Forecast
+from ...numerics.forecast import Forecast
 from ...numerics.polynomial import shifted
 from ...numerics.segment import Segment
 from ..text import first, printable
@@ -80,7 +80,7 @@ def state_of(atomic: Atomic, now: float) -> State:
 
 
 def _integrator(model: QuantizedIntegrator, now: float) -> State:
-    return {"x": _polynomial(model.x, now), "q": _polynomial(model.q, now), "quantum": f"{model.quantum:.3g}"}
+    return {"x": _polynomial(model.x, now), "q": _polynomial(model.q, now), "quantum": f"{model.quantizer.quantum:.3g}"}
 
 
 def _dqss(model: DqssIntegrator, now: float) -> State:
@@ -89,7 +89,7 @@ def _dqss(model: DqssIntegrator, now: float) -> State:
 
 def _crossing(model: LevelCrossing, now: float) -> State:
     subject = "violation" if model.name.startswith("invariant") else "guard"
-    return {subject: "not watched" if model.visit is None else _forecast(model.forecast)}
+    return {subject: _forecast(model.forecast) if model.visit else "not watched"}
 
 
 def _function(model: StaticFunction, now: float) -> State:
@@ -101,10 +101,10 @@ def _supervisor(model: Supervisor, now: float) -> State:
     decision, plan = model.decision, "stay"
     if model.events:
         plan = f"answer {', '.join(port for port, _ in model.events[:4])}"
-    elif decision:
-        action = f"go to {decision.jump.target}" if decision.jump else "choose anew" if decision.stays else "block"
+    elif decision.time < math.inf:
+        action = f"go to {decision.jump.target.name}" if decision.jump else "choose anew" if decision.stays else "block"
         plan = f"{action} at t = {instant(decision.time):.9g}"
-    return {"location": model.stay.place.name, "plan": plan}
+    return {"location": model.stay.location, "plan": plan}
 
 
 def _pypdevs(guest: PypdevsGuest, now: float) -> State:

@@ -24,10 +24,10 @@ from ..expressions.linear import (
     names_of,
 )
 from ..expressions.symbolic import At, Expr, Range
-from .resolved import Resolved
+from .events import Due, Event, Wiring
+from .resolved import Places, Resolved, with_place
 
 MAX_WAVES = 100
-Places = tuple[str, ...]  # the location of each process
 EdgeId = tuple[int, int]  # the number of a process, and of one of its edges
 Ends = tuple[Form | None, Form | None]  # None is no bound
 
@@ -60,19 +60,16 @@ class _Outcome(NamedTuple):
     """One convex case of one edge."""
 
     alone: Transition
-    events: Mapping[str, Form | None]
-
-
-_Queues = Mapping[int, tuple[tuple[str, Form | None], ...]]  # the events that wait at each process
+    events: tuple[Event, ...] = ()
 
 
 class Product:
-    """Automata take edges one at a time. Events then spread in waves, in each of which a receiver answers one."""
+    """Automata take edges one at a time. A transition is such an edge with the cascade of its events."""
 
     def __init__(self, resolved: Resolved, reader: Linearizer) -> None:
         self.resolved, self.reader, self.processes = resolved, reader, resolved.processes
         self.initial: Places = tuple(process.initial for process in self.processes)
-        self._listeners = {edge.on: i for i, process in enumerate(self.processes) for edge in process.edges if edge.on}
+        self._wiring = Wiring(self.processes, resolved.receivers)
         self._transitions: dict[Places, list[Transition]] = {}
 
     def here(self, places: Places) -> set[At]:
@@ -94,7 +91,7 @@ class Product:
         yield self.initial
         for number, process in enumerate(self.processes):
             for place in list(process.locations)[1:]:
-                yield _with(self.initial, number, place)
+                yield with_place(self.initial, number, place)
 
     def flows(self, places: Places) -> Iterator[tuple[str, Expr | Range, str]]:
         """Each variable that has a flow, that flow, and its place in messages."""
@@ -124,7 +121,7 @@ class Product:
                 transition
                 for edge in self._edges(places, None)
                 for outcome in self._outcomes(edge, Transition(places), {}, 0)
-                for transition in self._spread(outcome.alone, self._posted({}, [outcome]), 0)
+                for transition in self._wiring.cascades(outcome.alone, outcome.events, self._wave)
             )
             self._transitions[places] = list(self._limited(found))
         return self._transitions[places]
@@ -150,7 +147,7 @@ class Product:
         return self.reader.region(invariant, f"{self.where(number, place)}, invariant", here)
 
     def _edges(self, places: Places, event: str | None) -> Iterator[EdgeId]:
-        for number in range(len(places)) if event is None else [self._listeners[event]]:
+        for number in range(len(places)) if event is None else [self._wiring.listeners[event]]:
             for index, edge in enumerate(self.processes[number].edges):
                 if edge.source == places[number] and edge.on == event:
                     yield number, index
@@ -175,54 +172,34 @@ class Product:
             forms = {name: composed(form, before) for name, (_, form) in zip(values, case, strict=True)}
             update = {name: {picks[name]: 1} if name in picks else forms[name] for name in edge.reset}
             rests = both([in_range], *(moved([cell], before) for cell, _ in case))
-            target = _with(past.target, taken[0], edge.target)
+            events = self._wiring.sent(taken[0], {event: forms.get(event) for event in edge.emit}, lambda form: form)
+            target = with_place(past.target, taken[0], edge.target)
             for guard, admitted, rest in itertools.product(guards, moved(invariant, {**before, **update}), rests):
                 alone = Transition(target, (taken,), (picks,), guard, admitted, rest, update, choices)
                 if edge.on in names_of(alone.condition).union(*forms.values()):
                     raise ModelError(f"{where}: it reads {edge.on}, which is sent without a value; give it one in emit")
-                outcomes.append(_Outcome(alone, {event: forms.get(event) for event in edge.emit}))
+                outcomes.append(_Outcome(alone, events))
         return outcomes
 
-    def _posted(self, queues: _Queues, outcomes: Iterable[_Outcome]) -> _Queues:
-        """Events queue up as in the simulator: by sender, then by port."""
-        sent = [
-            (self.processes[outcome.alone.edges[0][0]].name, port, value)
-            for outcome in outcomes
-            for event, value in outcome.events.items()
-            for port in self.resolved.receivers.get(event, ())
-        ]
-        result = {number: queue for number, queue in queues.items() if queue}
-        for _, port, value in sorted(sent, key=lambda entry: entry[:2]):
-            result[self._listeners[port]] = (*result.get(self._listeners[port], ()), (port, value))
-        return result
-
-    def _spread(self, past: Transition, queues: _Queues, waves: int) -> Iterator[Transition]:
-        if not queues:
-            yield past
-            return
+    def _wave(self, past: Transition, due: Due, waves: int) -> Iterator[tuple[Transition, list[Event] | None]]:
         if waves == MAX_WAVES:
             raise Misfit(
                 f"{self.describe(past.edges[0])}: its events set off more than {MAX_WAVES} waves of others; "
                 "break the loop of events with a location in which time passes"
             )
         answers, used = [], len(past.choices)
-        for _, ((event, value), *_) in sorted(queues.items()):
+        for _, (_, event, value) in sorted(due.items()):
             heard = {} if value is None else {event: value}
             outcomes = [o for edge in self._edges(past.target, event) for o in self._outcomes(edge, past, heard, used)]
-            ignoring = [_Outcome(Transition(past.target, rest=cell), {}) for cell in complement(_enabled(outcomes))]
+            ignoring = [_Outcome(Transition(past.target, rest=cell)) for cell in complement(_enabled(outcomes))]
             answers.append(outcomes + ignoring)
             used += max((len(outcome.alone.choices) for outcome in outcomes), default=0)
-        later = {number: queue[1:] for number, queue in queues.items()}
         for wave in self._limited(itertools.product(*answers)):
             moving = [outcome for outcome in wave if outcome.alone.edges]
             for rest in both([past.rest], *([outcome.alone.condition] for outcome in wave)):
                 if {outcome.alone.edges[0][0] for outcome in moving} & {number for number, _ in past.edges}:
-                    yield replace(past, settled=False)
-                yield from self._spread(_joined(past, moving, rest, used), self._posted(later, moving), waves + 1)
-
-
-def _with(places: Places, number: int, place: str) -> Places:
-    return (*places[:number], place, *places[number + 1 :])
+                    yield replace(past, settled=False), None
+                yield _joined(past, moving, rest, used), [event for outcome in moving for event in outcome.events]
 
 
 def _enabled(outcomes: Iterable[_Outcome]) -> Region:
@@ -237,7 +214,7 @@ def _joined(past: Transition, wave: Iterable[_Outcome], rest: Cell, used: int) -
         choices |= alone.choices
         past = replace(
             past,
-            target=_with(past.target, number, alone.target[number]),
+            target=with_place(past.target, number, alone.target[number]),
             edges=past.edges + alone.edges,
             picks=past.picks + alone.picks,
             update={**past.update, **alone.update},

@@ -15,6 +15,8 @@ from ..model.automaton import Automaton, Edge, Location
 from ..model.parts import Part
 from ..model.system import Leaf, Pin, System
 
+Places = tuple[str, ...]  # the location of each process
+
 
 @dataclass(frozen=True)
 class Process:
@@ -151,6 +153,10 @@ class Resolved:
         )
         at = {name: At(qualified(name)) for name in locations}
         return Process(leaf.name, tuple(map(qualified, automaton.state)), locations, edges, at)
+
+
+def with_place(places: Places, number: int, place: str) -> Places:
+    return (*places[:number], place, *places[number + 1 :])
 
 
 def _plain_automaton(leaf: Leaf, purpose: str) -> Automaton:

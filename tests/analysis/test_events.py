@@ -1,8 +1,12 @@
-"""Both engines give events the meaning that the simulator does."""
+"""The analyses give events the meaning that the simulator does."""
+
+import random
 
 import pytest
 
 import devs_hybrid as dh
+from devs_hybrid.analysis.events import Wiring
+from devs_hybrid.analysis.resolved import Resolved
 
 
 @pytest.fixture(
@@ -84,3 +88,72 @@ def test_faulty_events_are_named(reached):
     s, r = sender(), receiver(emit="on").edge("b", "b", on="go", emit="on")
     with pytest.raises(dh.ModelError, match="waves"):
         reached(dh.Network("n", s["go"] >> r["go"], r["on"] >> r["go"]), "false")
+
+
+def random_network(seed):
+    """At t = 1 a timer starts a cascade. Each automaton goes along a chain, and its `y` spells out what it has heard.
+
+    Names, ports and wires are shuffled, so that no order follows from the order in which they were written.
+    """
+    rng = random.Random(seed)
+    timer = dh.Automaton("m", state={"x": 0}).location("l0", {"x": 1}, "x <= 1").location("l1")
+    timer.edge("l0", "l1", "x >= 1", emit={"u": 1, "v": 2})
+    parts = []
+    for name in rng.sample("abyz", 3):
+        part = dh.Automaton(name, state={"y": 0}).location("l0").location("l1").location("l2").location("l3")
+        for step in range(3):
+            for port in rng.sample("pq", 2 if step == 0 else rng.randint(1, 2)):
+                emit = {event: rng.randint(1, 9) for event in rng.sample("uv", 2 if step == 0 else rng.randint(0, 2))}
+                part.edge(f"l{step}", f"l{step + 1}", reset={"y": f"10*y + {port}"}, on=port, emit=emit)
+        parts.append(part)
+    wires = [timer[event] >> rng.choice(parts)[rng.choice("pq")] for event in "uv"]
+    for part in parts:
+        senders = rng.sample([other for other in parts if other is not part], 2)
+        wires += [other[rng.choice("uv")] >> part[rng.choice("pq")] for other in senders]
+    rng.shuffle(wires)
+    return dh.Network("n", *wires)
+
+
+def waves_of(model):
+    """The switches of each wave, by the shared rule alone."""
+    resolved = Resolved(model, "a test")
+    processes, waves = resolved.processes, []
+    wiring, places = Wiring(processes, resolved.receivers), [process.initial for process in processes]
+
+    def take(ports):
+        steps = [(n, e) for n, on in ports.items() for e in processes[n].edges if (e.source, e.on) == (places[n], on)]
+        waves.append({(processes[number].name, edge.target) for number, edge in steps})
+        for number, edge in steps:
+            places[number] = edge.target
+        return [event for number, edge in steps for event in wiring.sent(number, edge.emit, int)]
+
+    def answer(_state, due, _count):
+        return [(None, take({number: event.port for number, event in due.items()}))]
+
+    assert len(list(wiring.cascades(None, take(dict.fromkeys(range(len(places)))), answer))) == 1
+    return waves
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_cascades_switch_in_the_order_of_the_simulator(seed):
+    model = random_network(seed)
+    switches = [(switch.automaton, switch.target) for switch in dh.simulate(model, until=2).switches]
+    for wave in waves_of(model):
+        assert set(switches[: len(wave)]) == wave
+        del switches[: len(wave)]
+    assert not switches
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_every_analysis_ends_a_random_cascade_as_the_simulator_does(seed, tmp_path):
+    model = random_network(seed)
+    run = dh.simulate(model, until=2)
+    final = {name: run[name](2) for name in run.initial if name.endswith(".y")}
+    differs = " or ".join(f"{name} != {value:.0f}" for name, value in final.items())
+    assert dh.verify(model, f"time > 1 and ({differs})", until=2, engine="polyhedra").status == "safe"
+    assert dh.certify(run).until == 2
+    dh.export_spaceex(model, tmp_path / "n.xml")
+    exported = dh.simulate(dh.load(tmp_path / "n.xml"), until=2)
+    assert {name: exported[name](2) for name in final} == final
+    stepped = dh.instrument(model, step=0.25, until=2, bounds=dict.fromkeys(final, (-1, 1000))).simulate(plain=True)
+    assert {name: stepped[name](2) for name in final} == final

@@ -10,7 +10,9 @@ from ...expressions.smooth import Choose, branches, composed, logic_of, outcomes
 from ...expressions.symbolic import Expr, show
 from ...numerics.intervals.ball import ANY_SIGN
 from ...numerics.tape import ZERO
-from .component import Component, Event, Exit, Places, Queues, Unproved, Values, Wave
+from ..events import Due, Event
+from ..resolved import Places
+from .component import Component, Exit, Unproved, Values, Wave, binding
 from .facts import Facts
 
 MOST_DERIVATIVES = 4  # that are tried to tell to which side the state leaves a border
@@ -93,24 +95,28 @@ class Cascade:
         return _sure(ends, lambda: f"the invariant of {self.situation.where(number)}, ends")
 
     def _spread(self, first: Exit, remaining: list[tuple[int, int]]) -> None:
-        """Take an edge, then those that its events set off. In each wave a receiver answers one event."""
-        wave: Wave = [(first, ())]
-        queues: Queues = {}
-        while wave or queues:
+        """Take an edge, then those that its events set off."""
+
+        def take(wave: Wave) -> list[Event]:
             for way, _ in wave:
                 self._note(way, remaining)
-            self.situation, self.update, queues = self.situation.after(wave, self.update, queues, self._smooth)
-            wave = [answer for number, queue in queues.items() if (answer := self._answer(number, queue[0]))]
-            queues = {number: queue[1:] for number, queue in queues.items()}
+            self.situation, self.update, events = self.situation.after(wave, self.update, self._smooth)
+            return events
+
+        def answer(_state: None, due: Due, _waves: int) -> list[tuple[None, list[Event]]]:
+            return [(None, take([step for number, event in due.items() if (step := self._answer(number, event))]))]
+
+        # The true state has one answer to each wave, so there is one cascade, and `self` can hold its state.
+        next(self.component.wiring.cascades(None, take([(first, ())]), answer))
 
     def _answer(self, number: int, event: Event) -> tuple[Exit, Values] | None:
         for way in self.situation.exits[number]:
             if way.edge.on == event.port and self._accepts(way, event):
-                return way, event.binding
+                return way, binding(event)
         return None
 
     def _accepts(self, way: Exit, event: Event) -> bool:
-        possible = outcomes(Choose(way.guard, way.admitted, False), lambda level: self.signs(level, event.binding))
+        possible = outcomes(Choose(way.guard, way.admitted, False), lambda level: self.signs(level, binding(event)))
         return _sure(possible, lambda: f"{self._name(way)}, is enabled")
 
     def _note(self, way: Exit, remaining: list[tuple[int, int]]) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import sympy
@@ -16,10 +16,10 @@ from ...model.automaton import Edge
 from ...model.system import System
 from ...numerics.intervals.ball import Ball
 from ...simulation.run import Run
-from ..resolved import Process, Resolved
+from ..events import Event, Wiring
+from ..resolved import Places, Process, Resolved, with_place
 
 MAX_VARIABLES = 100  # in one group
-Places = tuple[str, ...]  # the location of each automaton
 Values = tuple[tuple[Any, Expr], ...]  # symbols, and what they stand for
 Borders = tuple[tuple[Expr, bool], ...]  # the conditions at the kinks of a flow, and whether each holds
 
@@ -41,18 +41,7 @@ class Exit(NamedTuple):
     conditions: tuple[Expr, Expr]  # the same two as expressions
 
 
-class Event(NamedTuple):
-    sender: str
-    port: str
-    value: Expr | None
-
-    @property
-    def binding(self) -> Values:
-        return () if self.value is None else ((symbol(self.port), self.value),)
-
-
 Wave = Sequence[tuple[Exit, Values]]  # edges, each with the value of the event that it answers
-Queues = Mapping[int, tuple[Event, ...]]  # the events that wait at each automaton
 
 
 class Duty(NamedTuple):
@@ -85,7 +74,7 @@ class Component:
         self.start = {TIME: sympy.S.Zero} | {symbol(name): _start(run, resolved, name) for name in self.names}
         self._inputs = {symbol(name): exact(run.initial[name]) for name in resolved.inputs}
         self.initial: Places = tuple(process.initial for process in processes)
-        self.listeners = {edge.on: i for i, process in enumerate(processes) for edge in process.edges if edge.on}
+        self.wiring = Wiring(processes, resolved.receivers)
         self._situations: dict[Places, Situation] = {}
 
     def at(self, places: Places) -> Situation:
@@ -143,23 +132,19 @@ class Situation:
                 yield Exit(number, index, edge, logic_of(guard), logic_of(admitted), (guard, admitted))
 
     def after(
-        self, wave: Wave, update: Values, queues: Queues, smooth: Callable[[Expr], Expr]
-    ) -> tuple[Situation, Values, Queues]:
+        self, wave: Wave, update: Values, smooth: Callable[[Expr], Expr] = lambda value: value
+    ) -> tuple[Situation, Values, list[Event]]:
         """Take some edges together. `update` is the state so far as a function of that before the instant."""
-        component, values, places, events = self.component, dict(update), self.places, []
+
+        def read(known: Values, value: Expr) -> Expr:
+            return smooth(composed(self.read(value), known))
+
+        values, places, events = dict(update), self.places, list[Event]()
         for way, received in wave:
-            sender, known = component.processes[way.process].name, update + received
-            values.update({symbol(k): smooth(composed(self.read(v), known)) for k, v in way.edge.reset.items()})
-            for name, value in way.edge.emit.items():
-                for port in filter(component.listeners.__contains__, component.resolved.receivers.get(name, [])):
-                    sent = None if value is None else smooth(composed(self.read(value), known))
-                    events.append(Event(sender, port, sent))
-            places = moved(places, way.process, way.edge.target)
-        waiting = {number: queue for number, queue in queues.items() if queue}
-        for event in sorted(events, key=lambda event: event[:2]):
-            number = component.listeners[event.port]
-            waiting[number] = (*waiting.get(number, ()), event)
-        return component.at(places), tuple(values.items()), waiting
+            values.update({symbol(name): read(update + received, value) for name, value in way.edge.reset.items()})
+            events += self.component.wiring.sent(way.process, way.edge.emit, partial(read, update + received))
+            places = with_place(places, way.process, way.edge.target)
+        return self.component.at(places), tuple(values.items()), events
 
     @cached_property
     def duties(self) -> list[Duty]:
@@ -224,8 +209,8 @@ def new_values(update: Values, symbols: Sequence[Any]) -> tuple[Expr, ...]:
     return tuple(values.get(name, name) for name in symbols)
 
 
-def moved(places: Places, number: int, target: str) -> Places:
-    return (*places[:number], target, *places[number + 1 :])
+def binding(event: Event) -> Values:
+    return () if event.value is None else ((symbol(event.port), event.value),)
 
 
 def _start(run: Run, resolved: Resolved, name: str) -> Expr:

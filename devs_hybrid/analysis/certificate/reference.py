@@ -15,7 +15,8 @@ from ...numerics.intervals.ball import ANY_SIGN, Ball, raised
 from ...numerics.tape import ZERO
 from ...simulation.run import Run
 from ...simulation.signal import Signal
-from .component import Borders, Component, Mode, Places, Situation, functions, moved
+from ..resolved import Places, with_place
+from .component import Borders, Component, Mode, Situation, functions
 
 _TOGETHER = 1e-11  # switches closer than this share of the time must be proved to be simultaneous
 
@@ -80,7 +81,7 @@ def stays_of(run: Run, component: Component, reference: Reference) -> list[Stay]
     switches = [index for index, switch in enumerate(run.switches) if switch.automaton in numbers]
     visited = [component.initial]
     for switch in (run.switches[index] for index in switches):
-        visited.append(moved(visited[-1], numbers[switch.automaton], switch.target))
+        visited.append(with_place(visited[-1], numbers[switch.automaton], switch.target))
     instants = np.minimum([run.switches[index].time for index in switches], run.end_time)
     grid = np.unique(np.concatenate([instants, [run.end_time], *(signal.times for signal in reference.signals)]))
     taken = np.searchsorted(instants, grid, "right")

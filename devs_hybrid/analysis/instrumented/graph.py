@@ -11,7 +11,8 @@ import sympy
 from ...errors import ModelError
 from ...expressions.smooth import composed
 from ...expressions.symbolic import Expr
-from ..certificate.component import Component, Event, Exit, Queues, Situation, Values, Wave
+from ..certificate.component import Component, Exit, Situation, Values, Wave, binding
+from ..events import Due, Event
 
 MAX_LOCATIONS = 200
 MAX_MOVES = 2000
@@ -68,24 +69,22 @@ def _moves(situation: Situation) -> Iterator[Move]:
                 "edge, whose instant falls between two steps; use simulate and certify"
             )
         if way.edge.on is None:
-            yield from _spread(Move(situation, situation, (), (), *way.conditions), [(way, ())], {}, 0)
+            first, sent = _taken(Move(situation, situation, (), (), *way.conditions), [(way, ())])
+            yield from situation.component.wiring.cascades(first, sent, _wave)
 
 
-def _spread(move: Move, wave: Wave, queues: Queues, depth: int) -> Iterator[Move]:
-    if depth > _MOST_WAVES:
+def _taken(move: Move, wave: Wave) -> tuple[Move, list[Event]]:
+    target, update, events = move.target.after(wave, move.update)
+    return replace(move, target=target, update=update, ways=move.ways + tuple(way for way, _ in wave)), events
+
+
+def _wave(move: Move, due: Due, waves: int) -> Iterator[tuple[Move, list[Event]]]:
+    if waves == _MOST_WAVES:
         raise ModelError(f"{move}: its events set each other off more than {_MOST_WAVES} times; break the loop")
-    target, update, queues = move.target.after(wave, move.update, queues, lambda value: value)
-    move = replace(move, target=target, update=update, ways=move.ways + tuple(way for way, _ in wave))
-    if not queues:
-        yield move
-        return
-    rest = {number: queue[1:] for number, queue in queues.items()}
-    for answers in itertools.product(*(_answers(move, number, queue[0]) for number, queue in queues.items())):
+    for answers in itertools.product(*(_answers(move, number, event) for number, event in due.items())):
         guard = sympy.And(move.guard, *(condition for condition, _ in answers))
         if guard is not sympy.false:
-            yield from _spread(
-                replace(move, guard=guard), [step for _, taken in answers for step in taken], rest, depth + 1
-            )
+            yield _taken(replace(move, guard=guard), [step for _, taken in answers for step in taken])
 
 
 def _answers(move: Move, number: int, event: Event) -> Iterator[tuple[Expr, Wave]]:
@@ -93,7 +92,7 @@ def _answers(move: Move, number: int, event: Event) -> Iterator[tuple[Expr, Wave
     none_yet = sympy.true
     for way in move.target.exits[number]:
         if way.edge.on == event.port:
-            enabled = composed(sympy.And(*way.conditions), move.update + event.binding)
-            yield sympy.And(none_yet, enabled), [(way, event.binding)]
+            enabled = composed(sympy.And(*way.conditions), move.update + binding(event))
+            yield sympy.And(none_yet, enabled), [(way, binding(event))]
             none_yet = sympy.And(none_yet, sympy.Not(enabled))
     yield none_yet, []

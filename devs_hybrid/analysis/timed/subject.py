@@ -14,6 +14,7 @@ from ...expressions.symbolic import TIME, Expr, Range, exact, names_in, show, su
 from ...model.automaton import Automaton, Edge, Location
 from ...model.parts import Part
 from ...model.system import System
+from ..events import Wiring
 from ..resolved import Process, Resolved
 from . import logic
 from .logic import EVERYTHING, Ends, Logic, Positive
@@ -86,7 +87,7 @@ class Subject:
         self.inputs = {symbol(name): self._ends(ends, f"input {name}") for name, ends in self.resolved.inputs.items()}
         self.places = {at: (number, place) for number, p in enumerate(self.processes) for place, at in p.at.items()}
         self.variables = dict(self._variables())
-        listeners = {edge.on: number for number, p in enumerate(self.processes) for edge in p.edges if edge.on}
+        listeners = Wiring(self.processes, self.resolved.receivers).listeners
         self.wires = [
             Wire(event, listeners[port], port) for event, ports in self.resolved.receivers.items() for port in ports
         ]

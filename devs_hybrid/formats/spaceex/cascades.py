@@ -9,12 +9,13 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import sympy
 
-from ...analysis.resolved import Process
+from ...analysis.events import Due, Event, Wiring
+from ...analysis.resolved import Places, Process, with_place
 from ...errors import ModelError
 from ...expressions.symbolic import At, Expr, Range, names_in, substitute, symbol
 from ...model.automaton import Edge
@@ -22,9 +23,6 @@ from ...model.automaton import Edge
 MAX_LOCATIONS = 1_000
 MAX_TRANSITIONS = 10_000
 MAX_WAVES = 50
-
-Places = tuple[str, ...]
-_Queues = Mapping[int, tuple[tuple[str, Expr | None], ...]]  # the events that wait at each automaton
 
 
 class State(NamedTuple):
@@ -51,7 +49,7 @@ class _Cascade:
     guard: tuple[Expr, ...] = ()
     update: Mapping[str, Expr | Range] = field(default_factory=dict)
     admitted: Mapping[int, Expr] = field(default_factory=dict)
-    sent: tuple[tuple[str, str, Expr | None], ...] = ()
+    sent: tuple[Event, ...] = ()
 
 
 class Composition:
@@ -60,8 +58,7 @@ class Composition:
     def __init__(
         self, processes: Sequence[Process], receivers: Mapping[str, list[str]], unsafe: Expr, starts_outside: bool
     ) -> None:
-        self.processes, self.receivers, self.unsafe = processes, receivers, unsafe
-        self._listeners = {edge.on: n for n, process in enumerate(processes) for edge in process.edges if edge.on}
+        self.processes, self.unsafe, self._wiring = processes, unsafe, Wiring(processes, receivers)
         self._leaving: dict[tuple[int, str, str | None], list[Edge]] = {}
         for number, process in enumerate(processes):
             for edge in process.edges:
@@ -104,7 +101,8 @@ class Composition:
             for edge in self._leaving.get((number, state.places[number], None), []):
                 where = f"{process.name}, {edge}"
                 first = self._taken(number, edge, _Cascade(state.places), {})
-                for cascade in self._spread(first, self._posted({}, first), 0, where):
+                for cascade in self._wiring.cascades(first, first.sent, partial(self._wave, where)):
+                    self._count()
                     guard, excused = self._outcome(state, cascade)
                     for target in dict.fromkeys([State(cascade.places), State(cascade.places, excused)]):
                         yield Move(state, target, guard, cascade.update, edge.urgent, where)
@@ -143,24 +141,13 @@ class Composition:
             return _substituted(self._unranged(self.at(value, past.places), past, number), known)
 
         update = {name: read(value) for name, value in edge.reset.items()}
-        places = (*past.places[:number], edge.target, *past.places[number + 1 :])
+        places = with_place(past.places, number, edge.target)
         after = known | {symbol(name): symbol(name) if isinstance(v, Range) else v for name, v in update.items()}
         invariant = self._unranged(
             self.at(self.processes[number].locations[edge.target].invariant, past.places), past, number
         )
-        sent = tuple(
-            (self.processes[number].name, port, None if value is None else read(value))
-            for event, value in edge.emit.items()
-            for port in self.receivers.get(event, ())
-        )
+        sent = self._wiring.sent(number, edge.emit, read)
         return _Cascade(places, (read(edge.guard),), update, {number: substitute(invariant, after)}, sent)
-
-    def _posted(self, queues: _Queues, wave: _Cascade) -> _Queues:
-        """Events queue up as in the simulator: by sender, then by port."""
-        result = {number: queue for number, queue in queues.items() if queue}
-        for _, port, value in sorted(wave.sent, key=lambda entry: entry[:2]):
-            result[self._listeners[port]] = (*result.get(self._listeners[port], ()), (port, value))
-        return result
 
     def _answers(self, number: int, event: str, value: Expr | None, past: _Cascade) -> list[_Cascade]:
         """The edges with which an automaton may answer an event, and its ignoring it if none is enabled."""
@@ -176,17 +163,12 @@ class Composition:
         choices = [ignoring, *answers] if is_strict else [*answers, ignoring]
         return [choice for choice in choices if choice.guard[0] is not sympy.false]
 
-    def _spread(self, past: _Cascade, queues: _Queues, waves: int, where: str) -> Iterator[_Cascade]:
-        if not queues:
-            self._count()
-            yield past
-            return
+    def _wave(self, where: str, past: _Cascade, due: Due, waves: int) -> Iterator[tuple[_Cascade, Sequence[Event]]]:
         if waves == MAX_WAVES:
             raise ModelError(f"{where}: its events may set off more than {MAX_WAVES} waves of others; break the loop")
-        later = {number: queue[1:] for number, queue in queues.items()}
-        for wave in itertools.product(*(self._answers(n, *queue[0], past) for n, queue in sorted(queues.items()))):
+        for wave in itertools.product(*(self._answers(n, due[n].port, due[n].value, past) for n in sorted(due))):
             joined = self._joined(past, wave, where)
-            yield from self._spread(joined, self._posted(later, joined), waves + 1, where)
+            yield joined, joined.sent
 
     def _joined(self, past: _Cascade, wave: Sequence[_Cascade], where: str) -> _Cascade:
         places, guard, update, admitted = list(past.places), list(past.guard), {**past.update}, {**past.admitted}

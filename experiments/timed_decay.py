@@ -24,7 +24,7 @@ def arrivals(quantum: float, covers: str, ticks: int | None = None) -> np.ndarra
     """Rows of a level, the earliest time at which it is reached, and the latest; from 10 down to 1."""
     made = abstract(dh.examples.decay(), "x <= 1", quantum, {"x": (0, 10)}, covers, None)
     if ticks:
-        made = Abstraction(made.subject, made.grids, [], made.qss, ticks)
+        made = Abstraction(made.problem, made.grids, [], made.qss, ticks)
     checker, (grid,) = Checker(made.network), made.grids.values()
     path, slot = next(checker.paths())[:-1], checker.steps.slots["x"]
     windows = np.array(tick_windows(checker.steps, path)) / float(made.layout.ticks)

@@ -105,7 +105,7 @@ class Table(Recording):
     ) -> Table:
         """Read a CSV file. `column` and `time` are headings, or numbers from 1; two columns need neither.
 
-        `decimal` ("." or ",") and `encoding` are for files that leave them in doubt.
+        `decimal` ("." or ",") and `encoding` are for files that leave them ambiguous.
         """
         from ..formats.tables.table_csv import read_table
 

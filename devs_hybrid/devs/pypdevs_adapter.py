@@ -71,7 +71,7 @@ def duplicate(model: Any) -> Any:
     return copy.deepcopy(model, twins)
 
 
-class PypdevsGuest(Atomic):
+class PypdevsAdapter(Atomic):
     """An `AtomicDEVS`, or the atomic model that a `CoupledDEVS` amounts to (DEVS is closed under coupling).
 
     With `classic`, messages come singly rather than in lists, and `select` picks one of the imminent members.
@@ -86,7 +86,7 @@ class PypdevsGuest(Atomic):
         self._last, self._advances = [0.0] * len(self._members), [0.0] * len(self._members)
         self._numbers = {id(member): index for index, member in enumerate(self._members)}
         self._imminent: list[int] = []
-        self._mail: dict[int, Inputs] = {}
+        self._inboxes: dict[int, Inputs] = {}
         for member in _family(model):
             above = "" if member is model else f"{member.parent.full_name}."
             member.full_name = member.fullName = f"{above}{member.name}"
@@ -119,7 +119,7 @@ class PypdevsGuest(Atomic):
                         f"outputFnc of {member.full_name} sends {quoted(messages)}, which is no list; "
                         "for a model of Classic DEVS, use Discrete(model, classic=True)"
                     )
-                self._post(port, [messages] if self._classic else list(messages), sent)
+                self._route(port, [messages] if self._classic else list(messages), sent)
         return sent
 
     def internal(self) -> None:
@@ -130,10 +130,10 @@ class PypdevsGuest(Atomic):
 
     def confluent(self, bag: Bag) -> None:
         for name, messages in bag.items():
-            self._post(self._inputs[name], list(messages), {})
-        imminent, mail, self._imminent, self._mail = set(self._imminent), self._mail, [], {}
-        for index in sorted(imminent | mail.keys()):
-            for inputs, is_due in self._rounds(mail.get(index, {}), index in imminent):
+            self._route(self._inputs[name], list(messages), {})
+        imminent, inboxes, self._imminent, self._inboxes = set(self._imminent), self._inboxes, [], {}
+        for index in sorted(imminent | inboxes.keys()):
+            for inputs, is_due in self._rounds(inboxes.get(index, {}), index in imminent):
                 self._transition(index, inputs, is_due)
 
     def _rounds(self, inputs: Inputs, is_due: bool) -> Iterator[tuple[dict[Any, Any], bool]]:
@@ -163,19 +163,19 @@ class PypdevsGuest(Atomic):
         member.time_last = member.timeLast = (time, 1)
         member.time_next = member.timeNext = (time + self._advances[index], 1)
 
-    def _post(self, port: Any, messages: list[Any], sent: dict[str, list[Any]]) -> None:
+    def _route(self, port: Any, messages: list[Any], sent: dict[str, list[Any]]) -> None:
         """Carry messages from a port along the couplings, to members and to the outputs of the whole."""
         if not messages:
             return
         if port in self._outputs:
             sent.setdefault(self._outputs[port], []).extend(messages)
         elif port.type() == "INPORT" and id(owner(port)) in self._numbers:
-            self._mail.setdefault(self._numbers[id(owner(port))], {}).setdefault(port, []).extend(messages)
+            self._inboxes.setdefault(self._numbers[id(owner(port))], {}).setdefault(port, []).extend(messages)
         else:
             for target in _either(port, "outline", "outLine"):
                 translate: Callable[[Any], Any] | None = _either(port, "z_functions", "zFunctions").get(target)
                 copies = copy.deepcopy(messages)
-                self._post(target, [*map(translate, copies)] if translate else copies, sent)
+                self._route(target, [*map(translate, copies)] if translate else copies, sent)
 
     def _selected(self) -> int:
         imminent, model = [self._members[index] for index in self._imminent], self.model
@@ -184,3 +184,6 @@ class PypdevsGuest(Atomic):
             rivals = [c for c in children if any(member is other for member in _family(c) for other in imminent)]
             model = model.select(sorted(rivals, key=lambda c: c.full_name)) if len(rivals) > 1 else rivals[0]
         return self._numbers[id(model)]
+
+
+PypdevsGuest = PypdevsAdapter  # the name that views/trace/describe.py imports

@@ -100,9 +100,9 @@ class Discrete(Part):
                     f"{self.name}: it cannot be copied for the run ({type(error).__name__}: {error}); "
                     "pass Discrete a function that builds it"
                 ) from error
-        guest = model if isinstance(model, models.Atomic) else pypdevs_adapter.PypdevsGuest(model, self.classic)
-        guest.now = 0.0
-        return model, guest
+        atomic = model if isinstance(model, models.Atomic) else pypdevs_adapter.PypdevsAdapter(model, self.classic)
+        atomic.now = 0.0
+        return model, atomic
 
     def _assign(self, values: Mapping[str, Any]) -> None:
         self._ports = {side: dict(ports) for side, ports in self._ports.items()}

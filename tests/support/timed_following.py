@@ -33,7 +33,7 @@ class Follower:
     def __init__(self, abstraction, run):
         self.abstraction, self.run, self.steps = abstraction, run, Steps(abstraction.network)
         self.zones, self.time = Zones(len(abstraction.network.clocks) + 1), len(abstraction.network.clocks) + 1
-        numbers = {process.name: number for number, process in enumerate(abstraction.subject.processes)}
+        numbers = {process.name: number for number, process in enumerate(abstraction.problem.processes)}
         self.takings = [Taking(numbers[s.automaton], edge) for s, edge in zip(run.switches, run.edges, strict=True)]
         self.frontier = [(self.steps.initial, 0, self.zones.origin())]
         self.known, self.samples = {}, {name: signal.sample(400) for name, signal in run.signals.items()}
@@ -105,7 +105,7 @@ class Follower:
     def fits(self, state, time):
         for name, grid in self.abstraction.grids.items():
             level = self.level(name, state)
-            if self.abstraction.subject.variables[name].start and not (grid.endless and level == grid.last):
+            if self.abstraction.problem.variables[name].start and not (grid.endless and level == grid.last):
                 value = self.run[grid.name](time) if grid.name in self.run else time
                 if abs(value - grid.value(level)) > grid.radius * grid.quantum + 1e-7:
                     return False

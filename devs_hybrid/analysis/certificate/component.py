@@ -44,7 +44,7 @@ class Exit(NamedTuple):
 Wave = Sequence[tuple[Exit, Values]]  # edges, each with the value of the event that it answers
 
 
-class Duty(NamedTuple):
+class Obligation(NamedTuple):
     """A condition that must hold for a mode to last, and the question that is open if that cannot be shown."""
 
     logic: Logic
@@ -147,32 +147,36 @@ class Situation:
         return self.component.at(places), tuple(values.items()), events
 
     @cached_property
-    def duties(self) -> list[Duty]:
+    def obligations(self) -> list[Obligation]:
         """No edge that the policy would take is enabled, and every invariant holds."""
         found = []
         for number, process in enumerate(self.component.processes):
             for way in self.exits[number]:
                 if way.edge.on is None and (self.component.eager or way.edge.urgent):
                     question = f"{process.name}, {way.edge}, with the guard {quoted(show(way.edge.guard))}, is enabled"
-                    found.append(Duty(Choose(Choose(way.guard, way.admitted, False), False, True), question))
+                    found.append(Obligation(Choose(Choose(way.guard, way.admitted, False), False, True), question))
             invariant = quoted(show(process.locations[self.places[number]].invariant))
-            found.append(Duty(self.invariants[number], f"the invariant {invariant} of {self.where(number)}, holds"))
+            found.append(
+                Obligation(self.invariants[number], f"the invariant {invariant} of {self.where(number)}, holds")
+            )
         return found
 
 
 class Mode:
-    """A situation, and one side of each kink in its flows. `levels` are all that its `duties` compare with zero."""
+    """A situation, and one side of each kink in its flows. Its `obligations` compare the `levels` with zero."""
 
     def __init__(self, situation: Situation, flows: Sequence[Expr], borders: Borders) -> None:
         self.situation, self.symbols = situation, situation.component.symbols
         self.flows = dict(zip(self.symbols, flows, strict=True))
         self.flow = functions(tuple(flows), self.symbols)
         self.borders = [
-            Duty(Choose(logic_of(test), holds, not holds), f"the flow passes its kink at {quoted(show(test))}")
+            Obligation(Choose(logic_of(test), holds, not holds), f"the flow passes its kink at {quoted(show(test))}")
             for test, holds in borders
         ]
-        self.duties = situation.duties + self.borders
-        self.levels = tuple(dict.fromkeys(level for duty in self.duties for level in levels_in(duty.logic)))
+        self.obligations = situation.obligations + self.borders
+        self.levels = tuple(
+            dict.fromkeys(level for obligation in self.obligations for level in levels_in(obligation.logic))
+        )
         self.columns = {level: index for index, level in enumerate(self.levels)}
         self.rates = tuple(rate_of(level, self.flows) for level in self.levels)
         self.watched = functions(self.levels + self.rates, self.symbols)

@@ -118,7 +118,7 @@ class Proof:
             if not min(earliest, time) > self.windows[-1].end:
                 raise Unproved(_CROWDED)
         except Unproved:
-            self._look_out(watch, pieces, tube, [entry.box], time, excused=True)
+            self._look_out(watch, pieces, tube, [entry.box], time, last_is_exempt=True)
             raise
         zeros = {crossing.level, *(level for level, signs in watch.steady.items() if signs == ZERO)}
         facts = Facts(
@@ -147,16 +147,16 @@ class Proof:
         edges: list[Ball],
         end: float,
         zeros: list[Expr] | None = None,
-        excused: bool = False,
+        last_is_exempt: bool = False,
     ) -> None:
-        """Move `until` on to `end`, or to the first doubt before that, which ends the proof.
+        """Move `until` on to `end`, or to the first undecided obligation before that, which ends the proof.
 
-        If `excused`, the caller has a better reason for a doubt in the last piece.
+        If `last_is_exempt`, the caller has a better reason for one in the last piece.
         """
-        doubt = watch.first_doubt(self.reference, pieces, tube.errors, edges, zeros or ())
-        self.until = max(self.until, min(end, doubt.time if doubt else end))
-        if doubt and not (excused and pieces and doubt.time >= pieces.starts[-1]):
-            raise Unproved(f"the error band cannot tell whether {doubt.question}: a graze, or too wide a band")
+        undecided = watch.first_undecided(self.reference, pieces, tube.errors, edges, zeros or ())
+        self.until = max(self.until, min(end, undecided.time if undecided else end))
+        if undecided and not (last_is_exempt and pieces and undecided.time >= pieces.starts[-1]):
+            raise Unproved(f"the error band cannot tell whether {undecided.question}: a graze, or too wide a band")
 
     def _switch(
         self,

@@ -52,9 +52,9 @@ def _advance(mode: Mode, pieces: Pieces, span: slice, error: Zonotope, room: Any
     defects = np.where(defined[:, None], pieces.defects[span], np.nan)[..., None]
     transition, peak, integral = propagators(jacobians, Ball(pieces.ends[span]) - pieces.starts[span])
     driven = integral @ defects
-    doubt = integral @ jacobians.radius
-    spreads = rounding(transition) + doubt @ peak
-    added = (driven + doubt @ driven)[..., 0] + pieces.jumps[span]
+    uncertainty = integral @ jacobians.radius
+    spreads = rounding(transition) + uncertainty @ peak
+    added = (driven + uncertainty @ driven)[..., 0] + pieces.jumps[span]
     states = [error]
     for step in zip(transition.middle, spreads, added, strict=True):
         states.append(states[-1].mapped(*step))

@@ -18,11 +18,11 @@ from .facts import resting
 from .reference import Reference, range_of
 
 _PARTS = 16
-_AT_A_TIME = 8  # doubtful cells that are cut in one round, plus a few for each hundred cells
+_AT_A_TIME = 8  # undecided cells that are cut in one round, plus a few for each hundred cells
 _NARROWEST = 1e-13  # a cell, as a share of the time
 
 
-class Doubt(NamedTuple):
+class Undecided(NamedTuple):
     time: float
     question: str
 
@@ -56,12 +56,12 @@ class Watch:
                 return
             rate = rate_of(rate, self.mode.flows)
 
-    def first_doubt(
+    def first_undecided(
         self, reference: Reference, pieces: Pieces | None, errors: Any, edges: list[Ball], zeros: Collection[Expr]
-    ) -> Doubt | None:
+    ) -> Undecided | None:
         """`edges` are the box around the entry and, if the exit is known, the box around that, where `zeros` vanish.
 
-        A doubt in the first has the time -inf, and one in the second +inf.
+        What is undecided in the first has the time -inf, and in the second +inf.
         """
         boxes = [edge[None] for edge in edges]
         starts = ends = np.empty(0)
@@ -69,12 +69,12 @@ class Watch:
             starts, ends = pieces.starts[: len(errors)], pieces.ends[: len(errors)]
             boxes.insert(1, pieces.ranges[: len(errors)].widened(errors))
         signs, budget = self._signs(self._watched(Ball.join(boxes))), 20_000 + 50 * len(starts)
-        while len(doubtful := np.flatnonzero((failures := self._failures(signs, zeros)).any(0))):
-            first, inner = doubtful[0] - 1, doubtful[(doubtful > 0) & (doubtful <= len(starts))] - 1
+        while len(undecided := np.flatnonzero((failures := self._failures(signs, zeros)).any(0))):
+            first, inner = undecided[0] - 1, undecided[(undecided > 0) & (undecided <= len(starts))] - 1
             inner = inner[ends[inner] - starts[inner] > _NARROWEST * ends[-1:]][: _AT_A_TIME + len(starts) // 32]
             if not len(inner) or inner[0] != first or len(starts) > budget:
                 time = -np.inf if first < 0 else np.append(starts, np.inf)[first]
-                return Doubt(time, self.mode.duties[failures[:, first + 1].argmax()].question)
+                return Undecided(time, self.mode.obligations[failures[:, first + 1].argmax()].question)
             counts = np.ones(len(starts), int)
             counts[inner] = _PARTS
             starts, ends, parents = cut(starts, ends, counts)
@@ -101,7 +101,7 @@ class Watch:
         return signs
 
     def _failures(self, signs: Any, zeros: Collection[Expr]) -> Any:
-        """For each duty and cell, whether it may fail there."""
+        """For each obligation and cell, whether it may fail there."""
         columns, count = self.mode.columns, len(self.mode.levels)
         known = signs[:, :count].copy()
         for level, fixed in self.steady.items():
@@ -112,9 +112,9 @@ class Watch:
         for level in zeros:
             rates = signs[::-1, count + columns[level]]
             known[len(known) - _monotone(rates) :, columns[level]] = mirrored(rates[0])
-        failures = np.empty((len(self.mode.duties), len(known)), bool)
-        for row, duty in enumerate(self.mode.duties):
-            failures[row] = outcomes(duty.logic, lambda level: known[:, columns[level]])[1]
+        failures = np.empty((len(self.mode.obligations), len(known)), bool)
+        for row, obligation in enumerate(self.mode.obligations):
+            failures[row] = outcomes(obligation.logic, lambda level: known[:, columns[level]])[1]
         return failures
 
 

@@ -14,7 +14,7 @@ from ..product import EdgeId, Places, Product, Transition
 from .geometry import Assignment, Polyhedron, Space, closure, difference, meet, merged, resized
 from .timing import Passage, Rates, passages
 
-Excused = frozenset[EdgeId]  # urgent edges that were just taken or lead straight back, and so do not stop time
+Exempt = frozenset[EdgeId]  # urgent edges that were just taken or lead straight back, and so do not stop time
 
 
 class Jump(NamedTuple):
@@ -81,7 +81,7 @@ class LinearAutomaton:
             return True
         return any(self._borders(places, transition) for transition in self.product.transitions(places))
 
-    def excused_after(self, transition: Transition, before: Excused) -> Excused:
+    def exempt_after(self, transition: Transition, before: Exempt) -> Exempt:
         processes = self.product.processes
         repeats = (edge for taken in transition.edges for edge in self.product.repeats(taken))
         return before | {edge for edge in repeats if processes[edge[0]].edges[edge[1]].urgent}
@@ -134,7 +134,7 @@ class LinearAutomaton:
     def _ties_input(self, where: str, condition: Expr) -> ModelError:
         return self.product.reader.misfit(where, condition, 'lets a free input stop time; use engine="star"')
 
-    def _passages(self, places: Places, excused: Excused) -> list[Passage]:
+    def _passages(self, places: Places, exempt: Exempt) -> list[Passage]:
         horizon: Region = [between(CLOCK, None, {ONE: self.until})] if self.until is not None else [()]
         invariant = self.sets(both(self._invariant(places)[0], horizon))
         if self.borders:
@@ -146,7 +146,7 @@ class LinearAutomaton:
                 raise self._ties_input(f"{self.product.describe(edge)}, guard", guard)
             calm = self.sets(complement(region))
             stay = _common(stay, calm)
-            starts = starts if edge in excused else _common(starts, calm)
+            starts = starts if edge in exempt else _common(starts, calm)
         return passages(self.rates(places), stay, starts, invariant)
 
     def _jumps(self, places: Places) -> list[Jump]:

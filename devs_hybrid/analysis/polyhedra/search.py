@@ -12,7 +12,7 @@ import numpy as np
 
 from ..budget import Budget, Exhausted
 from ..product import Places
-from .automaton import Excused, Jump, LinearAutomaton
+from .automaton import Exempt, Jump, LinearAutomaton
 from .geometry import Polyhedron, covered, generators, meet
 from .timing import Passage
 
@@ -29,11 +29,11 @@ class Node:
     parent: Node | None = None
     way: Jump | Passage | None = None
     depth: int = 0
-    excused: Excused = frozenset()
+    exempt: Exempt = frozenset()
     superseded: bool = False
 
 
-class _Shelf:
+class _PassedList:
     """The sets of one location. Boxes in floating point rule out most comparisons, as rounding keeps order."""
 
     def __init__(self, size: int) -> None:
@@ -66,8 +66,8 @@ class Search:
     def __init__(self, automaton: LinearAutomaton, budget: Budget, max_depth: int) -> None:
         self.automaton, self.budget, self.max_depth = automaton, budget, max_depth
         self.starts = automaton.initial()
-        self.shelves: dict[tuple[Places, Excused], _Shelf] = {}
-        self.glimpses: list[Node] = []  # states in the middle of a cascade of events
+        self.passed_lists: dict[tuple[Places, Exempt], _PassedList] = {}
+        self.transients: list[Node] = []  # states in the middle of a cascade of events
         self.is_settled: Callable[[Polyhedron], bool] = lambda _: False  # whether a set need not be followed
         self.depth = 0
 
@@ -92,8 +92,8 @@ class Search:
 
     def sets(self) -> dict[Places, list[Polyhedron]]:
         found: dict[Places, list[Polyhedron]] = {}
-        kept = (node for shelf in self.shelves.values() for node in shelf.nodes if not node.superseded)
-        for node in (*kept, *self.glimpses):
+        kept = (node for passed_list in self.passed_lists.values() for node in passed_list.nodes if not node.superseded)
+        for node in (*kept, *self.transients):
             found.setdefault(node.places, []).append(node.states)
         return found
 
@@ -111,21 +111,21 @@ class Search:
         """Store what is new of a set. It is let flow first, as it is mostly a part of what it flows to."""
         if isinstance(arrival.way, Jump) and not arrival.way.transition.settled:
             arrival.superseded = True
-            self.glimpses.append(arrival)
+            self.transients.append(arrival)
             yield arrival
             return
         nodes = [arrival]
-        if not isinstance(arrival.way, Passage) and not arrival.excused:
+        if not isinstance(arrival.way, Passage) and not arrival.exempt:
             nodes = [node for node in self._flows(arrival) if node.states.contains(arrival.states)][:1] or nodes
         for node in nodes:
-            key = (node.places, node.excused)
-            if key not in self.shelves:
-                self.shelves[key] = _Shelf(len(self.automaton.space))
-            if self.shelves[key].admits(node):
+            key = (node.places, node.exempt)
+            if key not in self.passed_lists:
+                self.passed_lists[key] = _PassedList(len(self.automaton.space))
+            if self.passed_lists[key].admits(node):
                 yield node
 
     def _flows(self, node: Node) -> Iterator[Node]:
-        for passage in self.automaton.passages(node.places, node.excused):
+        for passage in self.automaton.passages(node.places, node.exempt):
             if passage is not node.way and not (states := passage.post(node.states)).is_empty():
                 yield Node(node.places, states, node, passage, node.depth)
 
@@ -133,8 +133,8 @@ class Search:
         yield from self._flows(node)
         for jump in self.automaton.jumps(node.places):
             if not (enabled := meet(node.states, jump.enabled)).is_empty():
-                excused = self.automaton.excused_after(jump.transition, node.excused)
-                yield Node(jump.transition.target, jump.assign(enabled), node, jump, node.depth + 1, excused)
+                exempt = self.automaton.exempt_after(jump.transition, node.exempt)
+                yield Node(jump.transition.target, jump.assign(enabled), node, jump, node.depth + 1, exempt)
 
 
 def _box(polyhedron: Polyhedron) -> np.ndarray:

@@ -45,7 +45,7 @@ def check(
                 search = Search(SampledSystem(model, unsafe, step, steps, to_borders), budget, *switches)
                 path = search.run()
                 has_edges = any(process.edges for process in search.system.product.processes)
-                if path or search.doubt or not has_edges or search.last_sample() == steps:
+                if path or search.candidate or not has_edges or search.last_sample() == steps:
                     break
         except Exhausted as limit:
             verdict.status, verdict.reason = "unknown", f"no unsafe run {scope} was found, but {limit}"
@@ -83,8 +83,8 @@ def _conclude(verdict: Verdict, search: Search, path: Path | None, model: Part, 
                 f"a set of runs {scope} meets the unsafe set at t = {replay.time:.9g}, but the run picked from it "
                 "fails its replay by rounding; add a margin to the property, or rescale the variables"
             )
-    elif search.doubt:
-        _settle_doubt(verdict, search.system, Replay(search.system, search.doubt), model, scope)
+    elif search.candidate:
+        _settle_candidate(verdict, search.system, Replay(search.system, search.candidate), model, scope)
     else:
         if search.stepped_over:
             verdict.reason += ", even if it is put back on the borders that it steps over"
@@ -93,7 +93,7 @@ def _conclude(verdict: Verdict, search: Search, path: Path | None, model: Part, 
         verdict.reason += "; this says nothing of the time between samples or after the last"
 
 
-def _settle_doubt(verdict: Verdict, system: SampledSystem, replay: Replay, model: Part, scope: str) -> None:
+def _settle_candidate(verdict: Verdict, system: SampledSystem, replay: Replay, model: Part, scope: str) -> None:
     until = min(2.0 * replay.time + system.step, system.steps * system.step)
     if run := confirmed(system, model, replay.start, until):
         verdict.status, verdict.counterexample = "unsafe", run

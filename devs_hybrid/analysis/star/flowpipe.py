@@ -10,7 +10,7 @@ import numpy as np
 
 from ..budget import Budget, Exhausted
 from ..product import Places
-from .lanes import Exit, Lane, Watch
+from .domains import Domain, Exit, Watch
 from .predicate import Constraint, Predicate, Solver
 from .stars import Aggregate, Star
 from .system import Barred, SampledSystem
@@ -23,7 +23,7 @@ MARGIN = 3e-10  # of the size of its terms: by how much a strict unsafe inequali
 class Piece:
     """The states that leave `source` by `way` after `k` steps. An initial one has neither.
 
-    Only pieces of one `family` are aggregated. One is `doubtful` if a run stepped over an equality on the way here.
+    Only pieces of one `family` are aggregated. One is `tentative` if a run stepped over an equality on the way here.
     """
 
     places: Places
@@ -31,10 +31,10 @@ class Piece:
     way: Exit | None
     k: int
     predicate: Predicate
-    barred: Barred | None = frozenset()  # None when it only changes lanes
+    barred: Barred | None = frozenset()  # None when it only changes domains
     first: int = 0  # the earliest sample at which it may be reached
     family: int = 0
-    doubtful: bool = False
+    tentative: bool = False
     owner: Flowpipe | None = None
     dropped: bool = False
 
@@ -42,7 +42,7 @@ class Piece:
     def leaving(self) -> Star:
         """The states before the reset."""
         assert self.source
-        return self.source.star.advanced(self.source.lane.dynamics, self.k, self.predicate)
+        return self.source.star.advanced(self.source.domain.dynamics, self.k, self.predicate)
 
     @cached_property
     def star(self) -> Star:
@@ -51,14 +51,14 @@ class Piece:
         return self.leaving.after(transition, self.source.system.coordinates) if transition else self.leaving
 
     @property
-    def is_glimpse(self) -> bool:
+    def is_transient(self) -> bool:
         """Whether it lies in the middle of a cascade of events, so that nothing follows from it."""
         return bool(self.way and self.way.transition and not self.way.transition.settled)
 
 
 @dataclass(eq=False)
 class Flowpipe:
-    """The stars that follow from one piece, or from the aggregate of several, while they stay in one lane."""
+    """The stars that follow from one piece, or from the aggregate of several, while they stay in one domain."""
 
     system: SampledSystem
     members: list[Piece]
@@ -72,12 +72,12 @@ class Flowpipe:
         self.lead = lead = self.members[0]
         self.aggregate = Aggregate([member.star for member in self.members]) if len(self.members) > 1 else None
         self.star = self.aggregate.star if self.aggregate else lead.star
-        self.lane: Lane = lead.way.lane if lead.way and lead.way.lane else self.system.any_lane(lead.places)
+        self.domain: Domain = lead.way.domain if lead.way and lead.way.domain else self.system.any_domain(lead.places)
         self.first = min(member.first for member in self.members)
         self.is_exact: bool = not self.aggregate and (lead.source is None or lead.source.is_exact)
 
     def sweep(self, trim: bool, budget: Budget) -> Iterator[Piece]:
-        """Yield what leaves at each sample, then keep what the lane's cell lets go on."""
+        """Yield what leaves at each sample, then keep what the domain's cell lets go on."""
         solver = Solver(self.star.predicate)
         for k, exits, watch, block in self._events(solver, trim):
             budget.spend()
@@ -92,21 +92,21 @@ class Flowpipe:
                     constraints
                 ):
                     yield self._piece(k, way, solver.predicate, constraints)
-            if self.lead.is_glimpse or not self._stay(solver, block, k, watch.tests[-1], trim):
+            if self.lead.is_transient or not self._stay(solver, block, k, watch.tests[-1], trim):
                 break
         if trim and self.cuts:
             solver.prune()
         self.final_constraints = len(solver.predicate.constraints)
 
     def _events(self, solver: Solver, trim: bool) -> Iterator[tuple[int, list[Exit], Watch, Block]]:
-        """The samples at which an exit may be open, or the lane may cut the star."""
+        """The samples at which an exit may be open, or the domain may cut the star."""
         system, barred = self.system, self.lead.barred
-        if barred is not None:  # else its source has seen to this sample, and has cut it to the lane
-            exits, watch = system.watch(self.lane, barred)
-            if self.lead.is_glimpse:
+        if barred is not None:  # else its source has seen to this sample, and has cut it to the domain
+            exits, watch = system.watch(self.domain, barred)
+            if self.lead.is_transient:
                 exits = [way if way.is_unsafe else _CLOSED for way in exits]
             yield 0, exits, watch, Block(watch, self.star, solver.predicate, 0, 1)
-        exits, watch = system.watch(self.lane, None)
+        exits, watch = system.watch(self.domain, None)
         done = 0
         for block in blocks(watch, self.star, solver, 1, system.steps - self.first + 1):
             eventful = block.is_lost | ~block.certain[:, watch.tests[-1]].all(axis=1) | (not trim)
@@ -137,8 +137,8 @@ class Flowpipe:
         if way.transition:
             repeats = (edge for taken in way.transition.edges for edge in self.system.product.repeats(taken))
             places, barred = way.transition.target, frozenset(repeats).union(lead.barred or () if k == 0 else ())
-        doubtful = lead.doubtful or way.before is not None
-        return Piece(places, self, way, k, solver.predicate, barred, self.first + k, lead.family, doubtful)
+        tentative = lead.tentative or way.before is not None
+        return Piece(places, self, way, k, solver.predicate, barred, self.first + k, lead.family, tentative)
 
 
 _CLOSED = Exit(())

@@ -12,7 +12,7 @@ from ...model.parts import Part
 from ...simulation.run import Run
 from ..product import Transition
 from ..sketch import Sketch
-from .lanes import Lane
+from .domains import Domain
 from .search import Path
 from .system import SampledSystem
 
@@ -34,7 +34,7 @@ class Replay:
         self.start = dict(zip(system.product.resolved.variables, self.state.tolist(), strict=False))
         for piece in pieces:
             assert piece.source and piece.way
-            self._flow(piece.source.lane, piece.k)
+            self._flow(piece.source.domain, piece.k)
             self._check(piece.way.cell, self.state, exactly=piece.way.is_unsafe)
             if transition := piece.way.transition:
                 middle, radius = piece.leaving.choice_ranges(transition, system.coordinates)
@@ -66,17 +66,17 @@ class Replay:
     def _check(self, cell: Cell, states: np.ndarray, choices: Sequence[str] = (), exactly: bool = False) -> None:
         self.is_valid &= self._holds(cell, states, choices, exactly)
 
-    def _flow(self, lane: Lane, steps: int) -> None:
-        dynamics, states = lane.dynamics, [self.state]
+    def _flow(self, domain: Domain, steps: int) -> None:
+        dynamics, states = domain.dynamics, [self.state]
         for _ in range(steps):
             states.append(dynamics.advance @ states[-1] + dynamics.push @ self._take(dynamics.push.shape[1]))
         samples = np.array(states)
         self._size = np.maximum(self._size, np.abs(samples).max(axis=0))
         if steps:
-            self._check(lane.cell, samples[:-1])
+            self._check(domain.cell, samples[:-1])
             offsets, coefficients = _between(dynamics.rates, samples, self.system.step)
             times = (np.arange(self.sample, self.sample + steps) * self.system.step)[:, None] + offsets
-            self.sketch.flow(lane.places, times.ravel(), coefficients)
+            self.sketch.flow(domain.places, times.ravel(), coefficients)
         self.state, self.sample = samples[-1], self.sample + steps
 
     def _jump(self, transition: Transition, chosen: np.ndarray) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 from ...expressions.linear import Atom, Cell, Form, Region, both
 from ..product import Places
 from ..reach import Reach
+from .domains import Watch
 from .flowpipe import Flowpipe
-from .lanes import Watch
 from .predicate import Solver
 from .search import Search
 from .tube import Block, blocks
@@ -25,7 +25,7 @@ class Stars(Reach):
     """The states at the samples, within the invariants. Each question follows the flowpipes again, on its own rows."""
 
     def __init__(self, search: Search, complete: bool) -> None:
-        exact = all(pipe.is_exact and not pipe.lead.doubtful for pipe in search.pipes)
+        exact = all(pipe.is_exact and not pipe.lead.tentative for pipe in search.pipes)
         super().__init__(search.system.product, search.system.unsafe, complete, exact)
         self._pipes = search.pipes
 
@@ -70,7 +70,7 @@ class Stars(Reach):
         lead: Cell = tuple(Atom(form) for form in forms)
         inside, watches = both(region, self._product.invariant(places)), {}
         for pipe in (pipe for pipe in self._pipes if pipe.lead.places == places):
-            dynamics, solver, cuts = pipe.lane.dynamics, Solver(pipe.star.predicate), deque(pipe.cuts)
+            dynamics, solver, cuts = pipe.domain.dynamics, Solver(pipe.star.predicate), deque(pipe.cuts)
             if dynamics not in watches:
                 watches[dynamics] = Watch.of(dynamics, [lead, *region, *inside])
             watch, done = watches[dynamics], -1

@@ -33,11 +33,11 @@ class Search:
         self.system, self.budget = system, budget
         self.aggregate, self.deaggregate, self.trim = aggregate, deaggregate, trim
         self.pipes: list[Flowpipe] = []
-        self.doubt: Path | None = None  # a way into the unsafe set that steps over an equality
+        self.candidate: Path | None = None  # a way into the unsafe set that steps over an equality
         self.splits, self.stepped_over = 0, False
         self._queue: list[tuple[Any, ...]] = []
         self._waiting: dict[Any, list[Piece]] = {}
-        self._tickets = itertools.count(1)
+        self._serials = itertools.count(1)
 
     def run(self) -> Path | None:
         """A run into the unsafe set, if there is one."""
@@ -48,7 +48,7 @@ class Search:
         while self._queue:
             *_, key = heapq.heappop(self._queue)
             members = [piece for piece in self._waiting.pop(key, ()) if not piece.dropped]
-            if members and not (self.doubt and members[0].doubtful):
+            if members and not (self.candidate and members[0].tentative):
                 self.budget.spend(1)
                 self.pipes.append(Flowpipe(self.system, members))
                 for member in members:
@@ -65,12 +65,12 @@ class Search:
         return min(max((ends[pipe] + pipe.last for pipe in self.pipes), default=0), self.system.steps)
 
     def _enqueue(self, piece: Piece) -> None:
-        ticket, lane = next(self._tickets), piece.way and piece.way.lane
-        key = (piece.places, lane, piece.barred, piece.family, piece.doubtful, piece.is_glimpse)
-        self._waiting.setdefault(key if self.aggregate and piece.source else ticket, []).append(piece)
+        serial, domain = next(self._serials), piece.way and piece.way.domain
+        key = (piece.places, domain, piece.barred, piece.family, piece.tentative, piece.is_transient)
+        self._waiting.setdefault(key if self.aggregate and piece.source else serial, []).append(piece)
         # The halves of the latest split go first, which leads straight down to a counterexample if there is one.
-        order = (piece.doubtful, -piece.family, piece.first, ticket)
-        heapq.heappush(self._queue, (*order, key if self.aggregate and piece.source else ticket))
+        order = (piece.tentative, -piece.family, piece.first, serial)
+        heapq.heappush(self._queue, (*order, key if self.aggregate and piece.source else serial))
 
     def _follow(self, pipe: Flowpipe) -> Path | None:
         by_way: dict[Any, list[Piece]] = {}
@@ -78,21 +78,21 @@ class Search:
             assert piece.way
             if not piece.way.is_unsafe:
                 by_way.setdefault(piece.way, []).append(piece)
-            elif not (piece.doubtful and self.doubt):
+            elif not (piece.tentative and self.candidate):
                 found = self._trace_back(piece)
                 if isinstance(found, Flowpipe):
                     self._split(found)
                     return None
-                if not piece.doubtful:
+                if not piece.tentative:
                     return found
-                self.doubt = found
+                self.candidate = found
         for pieces in by_way.values() if self.deaggregate and not pipe.is_exact else ():
             if culprit := self._blame(pieces):
                 self._split(culprit)
                 return None
         pipe.successors = [piece for pieces in by_way.values() for piece in pieces]
         for piece in pipe.successors:
-            self.stepped_over |= piece.doubtful
+            self.stepped_over |= piece.tentative
             self._enqueue(piece)
         return None
 
@@ -136,7 +136,7 @@ class Search:
             groups.setdefault((piece.source, piece.way), []).append(piece)
         parts = list(groups.values()) if len(groups) > 1 else [[p] for p in sorted(pipe.members, key=lambda p: p.k)]
         for half in (parts[len(parts) // 2 :], parts[: len(parts) // 2]):
-            family = next(self._tickets)
+            family = next(self._serials)
             for piece in itertools.chain(*half):
                 piece.family = family
                 self._enqueue(piece)

@@ -32,8 +32,8 @@ from ...model.matrices import LinearSystem
 from ...model.parts import Part
 from ..product import EdgeId, Places, Product
 from ..resolved import Resolved
+from .domains import Domain, Exit, Watch, as_clocks_see_it, crossings
 from .dynamics import Coordinates, Dynamics
-from .lanes import Exit, Lane, Watch, as_clocks_see_it, crossings
 
 Barred = frozenset[EdgeId]  # edges that were just taken, or lead straight back
 MAX_MODES = 256
@@ -54,10 +54,10 @@ class SampledSystem:
         self.unsafe, self.step, self.steps, self.to_borders = resolved.condition(unsafe), step, steps, to_borders
         self.floats = Linearizer("star", floating)
         self.coordinates = Coordinates(product.resolved.variables, self._inputs())
-        self.lanes, self.watch = cache(self._lanes), cache(self._watch)
+        self.domains, self.watch = cache(self._domains), cache(self._watch)
         self._modes, self._jumps = cache(self._find_modes), cache(self._find_jumps)
         for places in product.each_location():
-            self.lanes(places, frozenset())
+            self.domains(places, frozenset())
             self._jumps(places)
 
     def unsafe_region(self, places: Places) -> Region:
@@ -65,34 +65,34 @@ class SampledSystem:
             self.unsafe, f"{self.product.resolved.name}, unsafe", self.product.here(places)
         )
 
-    def excused(self, places: Places, barred: Barred) -> Barred:
+    def exempt(self, places: Places, barred: Barred) -> Barred:
         return frozenset(edge for edge in barred if self.product.processes[edge[0]].edges[edge[1]].urgent)
 
-    def any_lane(self, places: Places) -> Lane:
-        """The first lane; a location in which no time can pass gets an empty one."""
-        return self.lanes(places, frozenset())[0]
+    def any_domain(self, places: Places) -> Domain:
+        """The first domain; a location in which no time can pass gets an empty one."""
+        return self.domains(places, frozenset())[0]
 
-    def _watch(self, lane: Lane, arrival: Barred | None) -> tuple[list[Exit], Watch]:
-        """The exits from a lane, and their cells as a watch, followed by the previous samples' and the lane's own.
+    def _watch(self, domain: Domain, arrival: Barred | None) -> tuple[list[Exit], Watch]:
+        """The exits from a domain, and their cells as a watch, followed by the previous samples' and the domain's own.
 
         `arrival` is for the instant at which the location is entered, and None for the later samples.
         """
-        places, unsafe = lane.places, self.unsafe_region(lane.places)
+        places, unsafe = domain.places, self.unsafe_region(domain.places)
         if arrival is None:
-            # A sample may be one step past the invariant. That is no reason to doubt what the invariant itself says.
+            # A sample may be one step past the invariant. That is no reason to question what the invariant itself says.
             unsafe = [cell for cell in unsafe if _overlaps(cell, self.product.invariant(places))]
         exits = [Exit(cell) for cell in unsafe]
         exits += [
-            replace(jump, cell=as_clocks_see_it(jump.cell, lane.dynamics, stay=False))
+            replace(jump, cell=as_clocks_see_it(jump.cell, domain.dynamics, stay=False))
             for jump in self._jumps(places)
             if jump.transition and jump.transition.edges[0] not in (arrival or ())
         ]
-        borders = lane.cell if self.to_borders else ()
+        borders = domain.cell if self.to_borders else ()
         exits += [crossing for way in exits for crossing in crossings(way, borders)] if arrival is None else []
-        others = self.lanes(places, self.excused(places, arrival or frozenset()))
-        exits += [Exit(other.cell, lane=other) for other in others if other is not lane]
+        others = self.domains(places, self.exempt(places, arrival or frozenset()))
+        exits += [Exit(other.cell, domain=other) for other in others if other is not domain]
         cells = [way.cell for way in exits] + [(way.before,) if way.before else () for way in exits]
-        return exits, Watch.of(lane.dynamics, [*cells, lane.cell if lane in others else _NOWHERE])
+        return exits, Watch.of(domain.dynamics, [*cells, domain.cell if domain in others else _NOWHERE])
 
     def _inputs(self) -> dict[str, tuple[float, float]]:
         """Free inputs, and one more for each variable whose flow is a range somewhere."""
@@ -156,18 +156,18 @@ class SampledSystem:
                     rows[:, -1] += column * float(self.product.resolved.signals[name])
         return Dynamics(coordinates, rows, self.step)
 
-    def _lanes(self, places: Places, excused: Barred) -> list[Lane]:
-        urgent = [cell for edge, cells in self.product.urgency(places).items() if edge not in excused for cell in cells]
+    def _domains(self, places: Places, exempt: Barred) -> list[Domain]:
+        urgent = [cell for edge, cells in self.product.urgency(places).items() if edge not in exempt for cell in cells]
         stay = both(_disjoint(self.product.invariant(places)), complement(urgent))
         horizon = Atom({CLOCK: 1, ONE: Fraction(-(self.steps - 0.5) * self.step)})
-        lanes = []
+        domains = []
         for case, dynamics in self._modes(places):
             timely = tuple(atom for atom in case if atom.form.keys() <= {CLOCK, ONE})
             for cell in stay:
                 own = as_clocks_see_it(cell + timely, dynamics, stay=True)
                 whole = both([own], [tuple(atom for atom in case if atom not in timely)], [(horizon,)])
-                lanes += [Lane(places, part, dynamics) for part in whole]
-        return lanes or [Lane(places, _NOWHERE, self._modes(places)[0][1])]
+                domains += [Domain(places, part, dynamics) for part in whole]
+        return domains or [Domain(places, _NOWHERE, self._modes(places)[0][1])]
 
     def _find_jumps(self, places: Places) -> list[Exit]:
         jumps = []

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .lanes import Watch
+from .domains import Watch
 from .predicate import Constraint, Predicate, Solver
 from .stars import NOISE, Star
 

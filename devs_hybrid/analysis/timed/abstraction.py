@@ -14,16 +14,16 @@ from ...expressions.symbolic import TIME
 from ...model.parts import Part
 from . import logic
 from .conditions import Tester
+from .coordinator import Coordinator
 from .enclosure import UNBOUNDED, Encloser
-from .events import Post
 from .fit import MAX_TICKS, Ranges
 from .grids import Grids, Planner, check_size, text
 from .integrator import Integrator, Slopes
 from .layout import Layout, Timer
 from .logic import EVERYTHING, Logic, Positive
 from .network import OUT_OF_RANGE, UNSAFE, Location, Process, TimedNetwork
+from .problem import Problem
 from .resets import Resetter
-from .subject import Subject
 from .supervisor import Supervisor
 
 COVERS = ("ode", "qss")
@@ -34,23 +34,25 @@ _LEAST_TICKS = 50  # that the fastest variable takes for a quantum
 class Abstraction:
     """`network` is the result, whose integers are proven to fit. `layout` tells how to read its states."""
 
-    def __init__(self, subject: Subject, grids: Grids, clocks: list[Any], qss: bool, ticks: int | None = None) -> None:
-        check_size(subject, grids)
-        self.subject, self.grids, self.qss = subject, grids, qss
-        self.layout = layout = Layout(subject, grids, clocks)
+    def __init__(self, problem: Problem, grids: Grids, clocks: list[Any], qss: bool, ticks: int | None = None) -> None:
+        check_size(problem, grids)
+        self.problem, self.grids, self.qss = problem, grids, qss
+        self.layout = layout = Layout(problem, grids, clocks)
         self.network = network = layout.network
         encloser = Encloser(layout)
         slopes = [Slopes(encloser, name, qss) for name in layout.handles]
         layout.ticks = Fraction(ticks or self._ticks(slopes))
         layout.timers = {name: self._timer(name) for name in clocks}
         tester, resetter = Tester(encloser), Resetter(encloser)
-        post = Post(tester)
-        supervisors = [Supervisor(number, tester, resetter, post).process for number in range(len(subject.processes))]
+        coordinator = Coordinator(tester)
+        supervisors = [
+            Supervisor(number, tester, resetter, coordinator).process for number in range(len(problem.processes))
+        ]
         starts = [resetter.setting(name, layout.clock_values(name)[0]) for name in clocks]
-        kept = [ours for ours, its in zip(supervisors, subject.processes, strict=True) if its.variables or _acts(ours)]
-        network.processes = [post.build(starts), *kept, *(Integrator(each).process for each in slopes)]
-        if subject.property is not None or subject.until:
-            network.processes.append(self._monitor(tester, post.look))
+        kept = [ours for ours, its in zip(supervisors, problem.processes, strict=True) if its.variables or _acts(ours)]
+        network.processes = [coordinator.build(starts), *kept, *(Integrator(each).process for each in slopes)]
+        if problem.property is not None or problem.until:
+            network.processes.append(self._monitor(tester, coordinator.look))
         network.header = list(self._header())
         Ranges(network).prove()
 
@@ -82,11 +84,11 @@ class Abstraction:
 
     def _marks(self, name: Any) -> list[Fraction]:
         """The times, from its least value, that a clock is set to or compared with."""
-        leaves = (leaf for condition in self.subject.conditions() for leaf in logic.leaves(condition))
-        tests = (self.subject.clock_test(leaf) for leaf in leaves if isinstance(leaf, Positive))
+        leaves = (leaf for condition in self.problem.conditions() for leaf in logic.leaves(condition))
+        tests = (self.problem.clock_test(leaf) for leaf in leaves if isinstance(leaf, Positive))
         values = self.layout.clock_values(name)
         marks = [*values, *(test[2] for test in tests if test and test[0] == name)]
-        marks += [self.subject.until] if name is TIME and self.subject.until else []
+        marks += [self.problem.until] if name is TIME and self.problem.until else []
         return [mark - min(0, *values) for mark in marks]
 
     def _timer(self, name: Any) -> Timer:
@@ -94,51 +96,51 @@ class Abstraction:
         zero = Fraction(min(0, *values))
         lag = 0 if all(((value - zero) * ticks).denominator == 1 for value in values) else 2
         offset = f"{text(zero)} + " if zero else ""
-        self.network.comments[clock] = f"{self.subject.variables[name].name} = {offset}ticks / {text(ticks)}"
+        self.network.comments[clock] = f"{self.problem.variables[name].name} = {offset}ticks / {text(ticks)}"
         return Timer(clock, zero, lag)
 
     def _monitor(self, tester: Tester, look: str) -> Process:
-        subject, network = self.subject, self.network
+        problem, network = self.problem, self.network
         monitor = Process(network.names.fresh("Monitor"), "Watches the property, and ends time at the horizon if any.")
-        horizon = tester.clock_case(TIME, False, subject.until, False).bounds if subject.until else ()
+        horizon = tester.clock_case(TIME, False, problem.until, False).bounds if problem.until else ()
         watching = network.location(monitor, "watching", ceilings=horizon)
-        if subject.property is not None:
-            unsafe = network.location(monitor, UNSAFE, "committed", goal=UNSAFE, comment=subject.text)
-            for case in tester.cases(logic.rewritten(subject.unsafe, self._trimmed), f"{subject.name}, unsafe"):
+        if problem.property is not None:
+            unsafe = network.location(monitor, UNSAFE, "committed", goal=UNSAFE, comment=problem.text)
+            for case in tester.cases(logic.rewritten(problem.unsafe, self._trimmed), f"{problem.name}, unsafe"):
                 for channel in (None, look) if look else (None,):
-                    monitor.add(watching, unsafe, *case, receive=channel, comment=subject.text)
+                    monitor.add(watching, unsafe, *case, receive=channel, comment=problem.text)
         return monitor
 
     def _trimmed(self, comparison: Positive) -> Logic:
         """The comparison, outside the locations whose invariant rules it out by less than the levels can tell."""
         found = logic.threshold(comparison)
-        owner = self.subject.variables[found[0]].owner if found and found[0] in self.grids else None
+        owner = self.problem.variables[found[0]].owner if found and found[0] in self.grids else None
         if found is None or owner is None:
             return comparison
         (name, above, value), excluded = found, []
-        for place, limits in self.subject.limits[owner].items():
+        for place, limits in self.problem.limits[owner].items():
             low, high = limits.get(name, EVERYTHING)
             gap = value - high if above else low - value
             if (gap > 0 or (gap == 0 and comparison.strict)) and gap < 2 * self.grids[name].quantum:
-                excluded.append(logic.Here(self.subject.processes[owner].at[place], False))
+                excluded.append(logic.Here(self.problem.processes[owner].at[place], False))
                 self.layout.note(f"The monitor leaves out values of {name.name} that an invariant rules out.")
         return logic.both(comparison, *excluded)
 
     def _header(self) -> Iterator[str]:
-        subject = self.subject
+        problem = self.problem
         runs = "QSS1 trajectory with these quanta" if self.qss else "run, with the true solutions of its flows,"
-        horizon = f" up to time {text(subject.until)}" if subject.until else ""
-        yield f"Timed automata for the hybrid model {subject.name}, written by devs-hybrid."
+        horizon = f" up to time {text(problem.until)}" if problem.until else ""
+        yield f"Timed automata for the hybrid model {problem.name}, written by devs-hybrid."
         yield f"Every {runs} is a run of this network{horizon}, unless it reaches an {OUT_OF_RANGE} location first."
         yield "The network has other runs too, so a trace that it gives need not be one of the model."
         yield f"Clocks count ticks. One unit of the model's time is {text(self.layout.ticks)} ticks."
-        if subject.property is not None:
-            yield f"Unsafe: {subject.text}"
+        if problem.property is not None:
+            yield f"Unsafe: {problem.text}"
         kept = {TIME, *self.grids, *self.layout.clocks}
-        if unused := [variable.name for k, variable in subject.variables.items() if variable.start and k not in kept]:
+        if unused := [variable.name for k, variable in problem.variables.items() if variable.start and k not in kept]:
             yield f"Left out, since neither the property nor any edge depends on them: {', '.join(unused)}."
-        awaited = {edge.on for process in subject.processes for edge in process.edges if edge.on}
-        if silent := sorted(awaited - {wire.port for wire in subject.wires}):
+        awaited = {edge.on for process in problem.processes for edge in process.edges if edge.on}
+        if silent := sorted(awaited - {wire.port for wire in problem.wires}):
             yield f"Nothing sends these events, so their edges are left out: {', '.join(silent)}."
         yield from filter(None, [self.proposal, *self.layout.notes])
 
@@ -149,16 +151,16 @@ def abstract(model: Part, unsafe: Any, quantum: Any, bounds: Any, covers: str, u
         raise ModelError(f"expected an Automaton or a Network, not {quoted(model)}; dh.load reads model files")
     qss, defaults = one_of(covers, COVERS, "covers") == "qss", model.defaults
     horizon = None if until is None else positive(until, "until")
-    subject = Subject(model, defaults.get("unsafe") if unsafe is None else unsafe, horizon)
+    problem = Problem(model, defaults.get("unsafe") if unsafe is None else unsafe, horizon)
     if isinstance(bounds, dict) or bounds is None:
         bounds = {**defaults.get("bounds", {}), **(bounds or {})}
-    planner = Planner(subject, defaults.get("quantum") if quantum is None else quantum, bounds, qss)
+    planner = Planner(problem, defaults.get("quantum") if quantum is None else quantum, bounds, qss)
     if len(planner.needed) > MAX_VARIABLES:
         raise ModelError(
             f"{model.name}: a timed abstraction takes at most {MAX_VARIABLES} quantized variables, not "
             f'{len(planner.needed)}; for a linear model, use engine="star"'
         )
-    return Abstraction(subject, planner.grids(), subject.needs(planner.bounds)[1], qss)
+    return Abstraction(problem, planner.grids(), problem.needs(planner.bounds)[1], qss)
 
 
 def network_to_export(model: Part, *options: Any) -> TimedNetwork:

@@ -20,8 +20,8 @@ from ...expressions.symbolic import Expr, Range, symbol
 from ...model.script import Move, Script
 from . import logic
 from .logic import Logic, Positive
+from .problem import Jump, Problem
 from .stretch import Array, Stretch
-from .subject import Jump, Subject
 from .traces import Leg
 
 _EXTRA_LEGS = 6  # switches that an attempt adds after those of the trace
@@ -56,11 +56,11 @@ class Choices:
 class Attempt:
     """`now` is the time of the latest move, and `number` that of the latest leg."""
 
-    def __init__(self, subject: Subject, legs: list[Leg], choices: Choices) -> None:
-        self.subject, self.choices = subject, choices
+    def __init__(self, problem: Problem, legs: list[Leg], choices: Choices) -> None:
+        self.problem, self.choices = problem, choices
         self.legs = [legs[0], *(leg for last, leg in pairwise(legs) if leg.takings or self._is_steered(last, leg))]
         self.now, self.number = 0.0, 0
-        self.here = [process.initial for process in subject.processes]
+        self.here = [process.initial for process in problem.processes]
         self.initial: dict[str, float] = {}
         self.moves: list[Move] = []
 
@@ -73,17 +73,17 @@ class Attempt:
         return self.legs[self.number] if self.number < len(self.legs) else Leg([], None, {}, self.legs[-1].headings)
 
     def begin(self) -> Script:
-        starts = {name: self.subject.variables[symbol(name)].start for name in self.subject.resolved.variables}
+        starts = {name: self.problem.variables[symbol(name)].start for name in self.problem.resolved.variables}
         ranges = {name: (float(ends[0]), float(ends[1])) for name, ends in starts.items() if ends}
         point = {name: self._choose(name, *ends, self.leg.values.get(symbol(name))) for name, ends in ranges.items()}
-        self.initial = _allowed(point, ranges, self.subject.resolved.initially) | self._inputs()
+        self.initial = _allowed(point, ranges, self.problem.resolved.initially) | self._inputs()
         return self._steered({})
 
     def extend(self, stretch: Stretch) -> Script | None:
         """The script with one more leg, which starts within the stretch; None if there is none to add."""
         self.number += 1
         for at in (at for at, holds in stretch.places.items() if holds):
-            process, self.here[process] = self.subject.places[at]
+            process, self.here[process] = self.problem.places[at]
         if self.leg.window and not self.leg.takings:
             self.now = self._time(np.array([stretch.start, stretch.end]), stretch, logic.TRUE)
         elif self.number < len(self.legs) + _EXTRA_LEGS and (first := self._edge(stretch)):
@@ -99,15 +99,15 @@ class Attempt:
     def _is_steered(self, last: Leg, leg: Leg) -> bool:
         """Whether a variable turns whose rate can be chosen, directly or through a free input."""
         turning = (name for name, way in leg.headings.items() if last.headings.get(name, way) != way)
-        flows = (flow for name in turning for flow in self.subject.variables[name].flows)
-        return any(flow.low != flow.high or flow.low.free_symbols & self.subject.inputs.keys() for flow in flows)
+        flows = (flow for name in turning for flow in self.problem.variables[name].flows)
+        return any(flow.low != flow.high or flow.low.free_symbols & self.problem.inputs.keys() for flow in flows)
 
     def _edge(self, stretch: Stretch) -> tuple[int, int] | None:
         """The edge of the trace if it is ever enabled, or else another. It sets `now`."""
         jumps = {
             (process, jump.number): jump
             for process, place in enumerate(self.here)
-            for jump in self.subject.jumps[process]
+            for jump in self.problem.jumps[process]
             if jump.edge.source == place and not jump.wire
         }
         for candidates in ([key for key in self.leg.takings[:1] if key in jumps], jumps):
@@ -129,7 +129,7 @@ class Attempt:
         return wanted if stretch.holds(condition, wanted) else float(times[np.argmin(abs(times - wanted))])
 
     def _take(self, process: int, index: int, stretch: Stretch) -> None:
-        automaton, values = self.subject.processes[process], {}
+        automaton, values = self.problem.processes[process], {}
         for name, value in automaton.edges[index].reset.items():
             if isinstance(value, Range):
                 low, high = (float(e if e.is_number else stretch.value(e, np.array([self.now]))[0]) for e in value)
@@ -140,7 +140,7 @@ class Attempt:
 
     def _steered(self, inputs: Mapping[str, float]) -> Script:
         """The script, with moves that set the rates and the free inputs for what follows."""
-        names = [process.name for process in self.subject.processes]
+        names = [process.name for process in self.problem.processes]
         owners = {key: max(names, key=lambda name: len(name) * key.startswith(f"{name}.")) for key in inputs}
         for process, name in enumerate(names):
             values, rates = {key: value for key, value in inputs.items() if owners[key] == name}, self._rates(process)
@@ -149,13 +149,13 @@ class Attempt:
         return Script(self.initial, tuple(self.moves))
 
     def _flow(self, name: Any) -> Range:
-        variable = self.subject.variables[name]
+        variable = self.problem.variables[name]
         if variable.owner is None:
             return variable.flows[0]
-        return variable.flows[list(self.subject.processes[variable.owner].locations).index(self.here[variable.owner])]
+        return variable.flows[list(self.problem.processes[variable.owner].locations).index(self.here[variable.owner])]
 
     def _rates(self, process: int) -> dict[str, float]:
-        automaton, ranges, point = self.subject.processes[process], {}, {}
+        automaton, ranges, point = self.problem.processes[process], {}, {}
         location = automaton.locations[self.here[process]]
         for name in automaton.variables:
             flow, rate = self._flow(symbol(name)), f"{name}'"
@@ -169,7 +169,7 @@ class Attempt:
     def _inputs(self) -> dict[str, float]:
         """Each free input goes to the end that drives the variables the way that the trace has them go."""
         values = {}
-        for name, (low, high) in self.subject.inputs.items():
+        for name, (low, high) in self.problem.inputs.items():
             gains = (way * self._flow(k).low.coeff(name) for k, way in self.leg.headings.items())
             push = sum(float(gain) for gain in gains if gain.is_number)
             values[name.name] = self._choose(name.name, float(low), float(high), _towards(push))

@@ -28,7 +28,7 @@ class Case(NamedTuple):
 
 class Tester:
     def __init__(self, encloser: Encloser) -> None:
-        self.encloser, self.layout, self.subject = encloser, encloser.layout, encloser.subject
+        self.encloser, self.layout, self.problem = encloser, encloser.layout, encloser.problem
         self._known: dict[Positive, Term] = {}
 
     def closed(self, condition: Logic, from_above: bool) -> Logic:
@@ -38,18 +38,18 @@ class Tester:
         """
 
         def close(leaf: Positive) -> Logic:
-            test = self.subject.clock_test(leaf)
+            test = self.problem.clock_test(leaf)
             return Positive(leaf.value) if test and (test[1] or from_above) else leaf
 
         return logic.rewritten(condition, close)
 
     def cases(self, condition: Logic, where: str, clocks: bool = True) -> list[Case]:
         if isinstance(condition, Here):
-            cases = [Case(self.layout.is_at(*self.subject.places[condition.at], condition.holds))]
+            cases = [Case(self.layout.is_at(*self.problem.places[condition.at], condition.holds))]
         elif isinstance(condition, Junction):
             parts = [self.cases(part, where, clocks) for part in condition.parts]
             cases = _product(parts, where) if condition.every else [case for part in parts for case in part]
-        elif clocks and (test := self.subject.clock_test(condition)):
+        elif clocks and (test := self.problem.clock_test(condition)):
             cases = [self.clock_case(*test, condition.strict)]
         else:
             cases = [Case(self._test(condition))]
@@ -74,7 +74,7 @@ class Tester:
         return self._known[comparison]
 
     def _translate(self, comparison: Positive) -> Term:
-        read = comparison.value.free_symbols - self.subject.inputs.keys() - self.subject.places.keys()
+        read = comparison.value.free_symbols - self.problem.inputs.keys() - self.problem.places.keys()
         if comparison.value is logic.UNKNOWN.value or not read <= self.layout.grids.keys():
             return True
         if (found := logic.threshold(comparison)) and found[0] in self.layout.grids:

@@ -84,7 +84,7 @@ class Enclosure:
 
 class Encloser:
     def __init__(self, layout: Layout) -> None:
-        self.layout, self.subject, self.grids = layout, layout.subject, layout.grids
+        self.layout, self.problem, self.grids = layout, layout.problem, layout.grids
         self._tables: dict[Any, Table] = {}
         self._branches = 0
 
@@ -129,7 +129,7 @@ class Encloser:
         for factor, piece in _summands(expression, sympy.S.One):
             if places := piece.atoms(At):
                 result.branches.append(
-                    self._branch(factor * piece, min(self.subject.places[at][0] for at in places), reach)
+                    self._branch(factor * piece, min(self.problem.places[at][0] for at in places), reach)
                 )
             elif not self._add_linear(result, factor, piece, reach):
                 groups.setdefault(frozenset(piece.free_symbols), []).append(factor * piece)
@@ -138,11 +138,11 @@ class Encloser:
         return result
 
     def _branch(self, expression: Expr, process: int, reach: Reach) -> tuple[int, list[Enclosure]]:
-        places = self.subject.processes[process].at.values()
+        places = self.problem.processes[process].at.values()
         self._branches += len(places)
         if self._branches > _MAX_BRANCHES:
             raise Overflow(
-                f"{self.subject.name}: an expression depends on more than {_MAX_BRANCHES} combinations of locations; "
+                f"{self.problem.name}: an expression depends on more than {_MAX_BRANCHES} combinations of locations; "
                 "hold some of its inputs in states"
             )
         cases = (
@@ -156,8 +156,8 @@ class Encloser:
         weight = Fraction(factor.p, factor.q)
         if piece == 1:
             ends = (Fraction(1), Fraction(1))
-        elif piece in self.subject.inputs and all(map(math.isfinite, self.subject.inputs[piece])):
-            ends = self.subject.inputs[piece]
+        elif piece in self.problem.inputs and all(map(math.isfinite, self.problem.inputs[piece])):
+            ends = self.problem.inputs[piece]
         elif piece in self.grids and not self.grids[piece].endless:
             grid = self.grids[piece]
             below, above = reach.get(piece, (grid.radius, grid.radius))
@@ -176,7 +176,7 @@ class Encloser:
             axes = self._axes(expression, read)
             box = {
                 name: Interval.exact(low).hull(Interval.exact(high))
-                for name, (low, high) in self.subject.inputs.items()
+                for name, (low, high) in self.problem.inputs.items()
             }
             for number, axis in enumerate(axes):
                 cells = _cells(self.grids[axis.variable], axis, reach.get(axis.variable))

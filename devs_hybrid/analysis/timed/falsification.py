@@ -20,21 +20,21 @@ from .trials import DEFAULT_HORIZON, trial
 _SEEDS = [{}, {"time": 0.0}, {"time": 1.0}, *({"time": t, "value": v} for v in (0.0, 1.0) for t in (0.0, 1.0))]
 
 
-class Hunt:
+class Falsifier:
     """Each search takes at most some `seconds` of processor time, and stops at the `deadline` in any case.
 
     `escaped` holds the variables that a run was seen to take out of their bounds.
     """
 
     def __init__(self, abstraction: Abstraction, deadline: float, seed: int = 0) -> None:
-        self.subject, self.grids, self.deadline = abstraction.subject, abstraction.grids, deadline
+        self.problem, self.grids, self.deadline = abstraction.problem, abstraction.grids, deadline
         self.escaped: set[Any] = set()
         self.attempts, self._random, self._ends = 0, Random(seed), 0.0
         self._runs: dict[str, Run | None] = {}
         self._options: dict[str, Any] = {}
         if abstraction.qss:
             grids = [self.grids[name] for name in abstraction.layout.handles]
-            quanta = {grid.name: float(grid.quantum) for grid in grids if grid.name in self.subject.resolved.variables}
+            quanta = {grid.name: float(grid.quantum) for grid in grids if grid.name in self.problem.resolved.variables}
             self._options = {"method": "qss1", "quantum": quanta}
 
     def by_policies(self, seconds: float) -> Run | None:
@@ -65,7 +65,7 @@ class Hunt:
             if (signature := repr((choices.fixed, choices.usual))) in tried:
                 continue
             tried.add(signature)
-            found, nearness = self._attempt(Attempt(self.subject, legs, choices), horizon)
+            found, nearness = self._attempt(Attempt(self.problem, legs, choices), horizon)
             if found:
                 return found
             nearest, best = (nearness, choices) if nearness >= nearest else (nearest, best)
@@ -84,7 +84,7 @@ class Hunt:
                 stretch = self._last_stretch(run, attempt.now)
                 if is_new and (found := self._examine(stretch, script)):
                     return found, 0.0
-                nearness = max(nearness, stretch.nearness(self.subject.unsafe) + 1e-9 * attempt.progress)
+                nearness = max(nearness, stretch.nearness(self.problem.unsafe) + 1e-9 * attempt.progress)
                 script = attempt.extend(stretch)
         except ModelError:  # no point meets `initially` or `rates`
             pass
@@ -97,11 +97,11 @@ class Hunt:
             outside = (values < float(grid.low - grid.quantum)) | (values > float(grid.high + grid.quantum))
             if outside.any() and not grid.endless:
                 self.escaped.add(name)
-        holding, clearly = stretch.times(self.subject.unsafe)
+        holding, clearly = stretch.times(self.problem.unsafe)
         for end in dict.fromkeys([*clearly[:1].tolist(), *holding[:1].tolist(), *holding[-1:].tolist()]):
             run = self._trial(end, script)
             arrives = run and run.status in ("finished", "blocked") and run.end_time >= end * (1 - 1e-8)
-            if run and arrives and self._last_stretch(run, 0.0).holds(self.subject.unsafe, run.end_time):
+            if run and arrives and self._last_stretch(run, 0.0).holds(self.problem.unsafe, run.end_time):
                 return run
         return None
 
@@ -119,15 +119,15 @@ class Hunt:
 
     def _places(self, run: Run, switches: int) -> dict[Any, bool]:
         here = {switch.automaton: switch.target for switch in run.switches[:switches]}
-        return {at: here.get(p.name, p.initial) == place for p in self.subject.processes for place, at in p.at.items()}
+        return {at: here.get(p.name, p.initial) == place for p in self.problem.processes for place, at in p.at.items()}
 
     def _horizon(self, duration: float) -> float:
         return float(
-            self.subject.until or max(3 * duration, self.subject.model.defaults.get("until") or DEFAULT_HORIZON)
+            self.problem.until or max(3 * duration, self.problem.model.defaults.get("until") or DEFAULT_HORIZON)
         )
 
     def _trial(self, until: float, policy: str | Script) -> Run | None:
-        return trial(self.subject.model, until, policy=policy, **self._options)
+        return trial(self.problem.model, until, policy=policy, **self._options)
 
     def _is_late(self) -> bool:
         return time.thread_time() > self._ends or time.monotonic() > self.deadline

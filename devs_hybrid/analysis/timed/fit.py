@@ -1,4 +1,4 @@
-"""The proof that a network's integers fit: no overflow, no index or value out of range, no doubtful division."""
+"""The proof that a network's integers fit: no overflow, no index or value out of range, no unsafe division."""
 
 from __future__ import annotations
 

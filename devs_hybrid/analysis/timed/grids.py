@@ -22,7 +22,7 @@ from ...numerics.intervals.interval import Interval
 from ...simulation.run import Run
 from . import logic
 from .logic import EVERYTHING, Ends
-from .subject import Subject, Variable
+from .problem import Problem, Variable
 from .trials import DEFAULT_HORIZON, trial
 
 MAX_LEVELS = 30_000
@@ -104,11 +104,11 @@ def round_number(size: Any) -> Fraction:
     return power * max((factor for factor in (1, 2, 5) if factor * power <= size), default=1)
 
 
-def check_size(subject: Subject, grids: Grids) -> None:
+def check_size(problem: Problem, grids: Grids) -> None:
     for grid in grids.values():
         if grid.last - grid.first > MAX_LEVELS:
             raise ModelError(
-                f"{subject.name}: {grid.name} would have more than {MAX_LEVELS:,} levels; "
+                f"{problem.name}: {grid.name} would have more than {MAX_LEVELS:,} levels; "
                 "raise its quantum or narrow its bounds"
             )
 
@@ -116,42 +116,42 @@ def check_size(subject: Subject, grids: Grids) -> None:
 class Planner:
     """Reads the options `quantum` and `bounds`, and fills in what they leave out."""
 
-    def __init__(self, subject: Subject, quantum: Any, bounds: Any, qss: bool) -> None:
-        self.subject, self.qss = subject, qss
+    def __init__(self, problem: Problem, quantum: Any, bounds: Any, qss: bool) -> None:
+        self.problem, self.qss = problem, qss
         self.bounds = {self._variable(k, "bounds"): self._ends(k, v) for k, v in mapping(bounds, "bounds").items()}
         if isinstance(quantum, Mapping):
             self.quanta = {self._variable(k, "quantum"): _size(v, f"the quantum of {k}") for k, v in quantum.items()}
         else:
-            self.quanta = {} if quantum is None else dict.fromkeys(subject.variables, _size(quantum, "quantum"))
-        self.needed = subject.needs(self.bounds)[0]
-        self.steps = _exact_steps(subject, self.needed)
+            self.quanta = {} if quantum is None else dict.fromkeys(problem.variables, _size(quantum, "quantum"))
+        self.needed = problem.needs(self.bounds)[0]
+        self.steps = _exact_steps(problem, self.needed)
 
     def grids(self) -> Grids:
         grids: Grids = {}
         # The values of events come last, as their bounds follow from those of the states.
-        for name in sorted(self.needed, key=lambda name: self.subject.variables[name].start is None):
-            grids[name] = self._grid(name, self.subject.variables[name], grids)
-        check_size(self.subject, grids)
+        for name in sorted(self.needed, key=lambda name: self.problem.variables[name].start is None):
+            grids[name] = self._grid(name, self.problem.variables[name], grids)
+        check_size(self.problem, grids)
         return grids
 
     def _variable(self, name: Any, option: str) -> Any:
-        known = {variable.name: key for key, variable in reversed(self.subject.variables.items())}
-        found = known.get(name, self.subject.resolved.signals.get(name))
-        if found not in self.subject.variables:
-            raise ModelError(f"{self.subject.name}, {option}: unknown state {name!r}{suggestion(name, sorted(known))}")
+        known = {variable.name: key for key, variable in reversed(self.problem.variables.items())}
+        found = known.get(name, self.problem.resolved.signals.get(name))
+        if found not in self.problem.variables:
+            raise ModelError(f"{self.problem.name}, {option}: unknown state {name!r}{suggestion(name, sorted(known))}")
         return found
 
     def _ends(self, name: str, ends: Any) -> Ends:
         is_pair = isinstance(ends, (tuple, list)) and len(ends) == 2
         if not (is_pair and all(_is_finite(end) for end in ends) and ends[0] < ends[1]):
             raise ModelError(
-                f"{self.subject.name}, bounds of {name}: expected finite numbers (low, high) with low < high, "
+                f"{self.problem.name}, bounds of {name}: expected finite numbers (low, high) with low < high, "
                 f"not {quoted(ends)}"
             )
         return _fraction(ends[0]), _fraction(ends[1])
 
     def _grid(self, name: Any, variable: Variable, known: Grids) -> Grid:
-        where, start = f"{self.subject.name}, initial value of {variable.name}", variable.start
+        where, start = f"{self.problem.name}, initial value of {variable.name}", variable.start
         if start and not all(map(math.isfinite, start)):
             raise ModelError(f"{where}: a timed abstraction needs a finite range; give it one")
         (low, high), proposed = self.bounds.get(name) or self._proposed_bounds(name, variable, known), []
@@ -162,7 +162,7 @@ class Planner:
         if name in self.steps and high - low <= _MAX_EXACT_LEVELS * self.steps[name]:
             radius, quantum = EXACT, self.steps[name]
         if quantum is None:
-            moving = sum(self.subject.variables[other].moves for other in self.needed)
+            moving = sum(self.problem.variables[other].moves for other in self.needed)
             quantum = round_number((high - low or abs(low) or 1) / _PROPOSED_LEVELS[min(moving, 4)])
             proposed.append("quantum")
         if name not in self.bounds and _constants(variable) is None:
@@ -176,7 +176,7 @@ class Planner:
         if (constants := _constants(variable)) is not None:
             return min(constants), max(constants)
         if name is TIME:
-            return Fraction(0), self.subject.until or max(_fraction(self._horizon), *self._thresholds(name))
+            return Fraction(0), self.problem.until or max(_fraction(self._horizon), *self._thresholds(name))
         seen = [*(variable.start or ()), *self._seen(variable), *self._assigned(variable, known)] or [Fraction(0)]
         lowest, seen = min(seen), [*seen, *self._thresholds(name)]
         low, high = min(seen), max(seen)
@@ -189,12 +189,12 @@ class Planner:
         return min(floor, lowest) if near_floor else low - margin, ceiling if near_ceiling else high + margin
 
     def _limits(self, name: Any, variable: Variable) -> Ends:
-        places = [] if variable.owner is None else self.subject.limits[variable.owner].values()
+        places = [] if variable.owner is None else self.problem.limits[variable.owner].values()
         ends = [limits.get(name, EVERYTHING) for limits in places] or [EVERYTHING]
         return min(low for low, _ in ends), max(high for _, high in ends)
 
     def _thresholds(self, name: Any) -> list[Fraction]:
-        leaves = (leaf for leaf in logic.leaves(self.subject.unsafe) if isinstance(leaf, logic.Positive))
+        leaves = (leaf for leaf in logic.leaves(self.problem.unsafe) if isinstance(leaf, logic.Positive))
         return [Fraction(0)] * (name is TIME) + [t[2] for t in map(logic.threshold, leaves) if t and t[0] == name]
 
     def _seen(self, variable: Variable) -> list[Fraction]:
@@ -209,8 +209,8 @@ class Planner:
     def _assigned(self, variable: Variable, known: Grids) -> list[Fraction]:
         """What the resets that do not read the variable itself can give, as far as that is known."""
         box = {name: Interval(float(grid.low), float(grid.high)) for name, grid in known.items()}
-        box |= {name: Interval(float(low), float(high)) for name, (low, high) in self.subject.inputs.items()}
-        box |= dict.fromkeys(self.subject.places, Interval(0.0, 1.0))
+        box |= {name: Interval(float(low), float(high)) for name, (low, high) in self.problem.inputs.items()}
+        box |= dict.fromkeys(self.problem.places, Interval(0.0, 1.0))
         values = [
             enclose(end, box, True) for reset in variable.resets for end in reset if end.free_symbols <= box.keys()
         ]
@@ -218,13 +218,13 @@ class Planner:
 
     @property
     def _horizon(self) -> float:
-        return float(self.subject.until or self.subject.model.defaults.get("until") or DEFAULT_HORIZON)
+        return float(self.problem.until or self.problem.model.defaults.get("until") or DEFAULT_HORIZON)
 
     @cached_property
     def _runs(self) -> list[Run]:
         runs, horizon = [], self._horizon
         for policy, seed in (("earliest", None), ("latest", None), ("random", 1), ("random", 2)):
-            if run := trial(self.subject.model, horizon, policy=policy, seed=seed, tol=1e-6):
+            if run := trial(self.problem.model, horizon, policy=policy, seed=seed, tol=1e-6):
                 runs.append(run)
                 horizon = run.options["until"]
         return runs
@@ -245,12 +245,12 @@ def _constants(variable: Variable) -> list[Fraction] | None:
     return [*(variable.start or ()), *(side for end in ends for side in logic.ends_of(end))]
 
 
-def _exact_steps(subject: Subject, needed: Iterable[Any]) -> dict[Any, Fraction]:
+def _exact_steps(problem: Problem, needed: Iterable[Any]) -> dict[Any, Fraction]:
     """The variables that only ever hold multiples of one step, such as counters and the outputs of relays."""
     constants: dict[Any, list[Fraction]] = {}
     reads: dict[Any, set[Any]] = {}
     for name in needed:
-        variable = subject.variables[name]
+        variable = problem.variables[name]
         low, high = variable.start or (Fraction(0), Fraction(0))
         forms = [logic.linear(value) for reset in variable.resets for value in _alternatives(reset.low)]
         whole = [f for f in forms if f and f[1][0] == f[1][1] and all(k.denominator == 1 for k in f[0].values())]

@@ -34,19 +34,19 @@ class Slopes:
     """The flow of a variable in each location, enclosed over the quantum `above` its level and the one `below`."""
 
     def __init__(self, encloser: Encloser, name: Any, qss: bool) -> None:
-        subject, grids = encloser.subject, encloser.grids
-        self.encloser, self.name, self.variable, self.qss = encloser, name, subject.variables[name], qss
+        problem, grids = encloser.problem, encloser.grids
+        self.encloser, self.name, self.variable, self.qss = encloser, name, problem.variables[name], qss
         self.reads = {found for flow in self.variable.flows for end in flow for found in end.free_symbols}
         if qss and TIME in self.reads:
             raise ModelError(
-                f'{subject.name}, flow of {self.variable.name}: covers="qss" cannot take a flow that reads the time, '
+                f'{problem.name}, flow of {self.variable.name}: covers="qss" cannot take a flow that reads the time, '
                 "which QSS1 does not quantize; read a state with rate 1 instead"
             )
         zero, one = Fraction(0), Fraction(1)
         reach, own = {}, (zero, one)
         if qss:  # flows read quantized values, which lie on the levels, or else within a quantum of the states
             moving = [other for other in self.reads & grids.keys() if grids[other].radius == MOVING]
-            reach = {k: (zero, zero) if stays_on_levels(subject.variables[k]) else (2 * one, 2 * one) for k in moving}
+            reach = {k: (zero, zero) if stays_on_levels(problem.variables[k]) else (2 * one, 2 * one) for k in moving}
             own = (zero, zero) if stays_on_levels(self.variable) else (one, 2 * one)
         self.lowered = name if name in self.reads and own[1] else None
         ends = {end for flow in self.variable.flows for end in flow}
@@ -223,9 +223,9 @@ class Integrator:
             self.process.add(source, crossed, all_of(able, room), bounds, updates=updates, meaning=meaning)
 
     def _inputs(self) -> list[str]:
-        subject, handles, reads = self.layout.subject, self.layout.handles, self.slopes.reads
-        switches = len(set(self.slopes.variable.flows)) > 1 or bool(reads & subject.places.keys())
-        switches |= any(subject.variables[k].resets for k in {self.slopes.name, *reads} & subject.variables.keys())
+        problem, handles, reads = self.layout.problem, self.layout.handles, self.slopes.reads
+        switches = len(set(self.slopes.variable.flows)) > 1 or bool(reads & problem.places.keys())
+        switches |= any(problem.variables[k].resets for k in {self.slopes.name, *reads} & problem.variables.keys())
         moves = [handle.moved for name, handle in handles.items() if name in reads and name != self.slopes.name]
         return moves + [self.layout.switched] * switches
 

@@ -10,7 +10,7 @@ from ...expressions.symbolic import TIME
 from . import logic, terms
 from .grids import EXACT, MOVING, Grid, Grids, text
 from .network import Assignment, Process, TimedNetwork
-from .subject import Subject
+from .problem import Problem
 from .terms import Term
 
 ON_LEVEL, NEAR_LEVEL, ANYWHERE = 0, 1, 2  # half quanta between a variable and its level, at most
@@ -38,17 +38,17 @@ class Timer(NamedTuple):
 class Layout:
     """Users' names are handed out first, so that they are the ones that stay as they are."""
 
-    def __init__(self, subject: Subject, grids: Grids, timed: Sequence[Any]) -> None:
-        self.subject, self.grids, self.network = subject, grids, TimedNetwork(subject.name)
+    def __init__(self, problem: Problem, grids: Grids, timed: Sequence[Any]) -> None:
+        self.problem, self.grids, self.network = problem, grids, TimedNetwork(problem.name)
         self.notes: list[str] = []
         self.ticks = Fraction(1)  # in a unit of time
         self.levels = {name: self._level(name, grid) for name, grid in grids.items()}
         self.clocks = {name: self.network.clock(self._clock_name(name), "") for name in timed}
         self.timers: dict[Any, Timer] = {}
-        self.supervisors = [Process(self.network.names.fresh(process.name)) for process in subject.processes]
+        self.supervisors = [Process(self.network.names.fresh(process.name)) for process in problem.processes]
         self.places = [
             {place: self.network.names.fresh(place, supervisor.name) for place in process.locations}
-            for process, supervisor in zip(subject.processes, self.supervisors, strict=True)
+            for process, supervisor in zip(problem.processes, self.supervisors, strict=True)
         ]
         self.modes = {number: self._mode(number) for number, places in enumerate(self.places) if len(places) > 1}
         self.started = self.network.channel("started", True, "the initial values are chosen")
@@ -80,29 +80,29 @@ class Layout:
 
     def clock_values(self, name: Any) -> list[Any]:
         """The ends of all the values that a clock is set to."""
-        variable = self.subject.variables[name]
+        variable = self.problem.variables[name]
         return [*(variable.start or ()), *(end for reset in variable.resets for end in logic.ends_of(reset.low))]
 
     def _clock_name(self, name: Any) -> str:
-        return self.subject.variables[name].name + ("_exactly" if name in self.grids else "")
+        return self.problem.variables[name].name + ("_exactly" if name in self.grids else "")
 
     def _level(self, name: Any, grid: Grid) -> str:
-        start = self.subject.variables[name].start
+        start = self.problem.variables[name].start
         origin = f"{text(grid.origin)} + " if grid.origin else ""
-        doubt = "exactly" if grid.radius == EXACT else f"give or take {text(grid.radius * grid.quantum)}"
-        comment = f"{grid.name} = {origin}{text(grid.quantum)} * level, {doubt}; "
+        accuracy = "exactly" if grid.radius == EXACT else f"give or take {text(grid.radius * grid.quantum)}"
+        comment = f"{grid.name} = {origin}{text(grid.quantum)} * level, {accuracy}; "
         comment += f"in range from {text(grid.value(grid.first))} to {text(grid.value(grid.last))}"
         comment += ", which stands for all later values too" if grid.endless else ""
         initial = grid.nearest(*start)[0] if start else grid.first
         return self.network.integer("time_level" if name is TIME else grid.name, *grid.extent, initial, comment)
 
     def _mode(self, number: int) -> tuple[str, dict[str, str]]:
-        stem, places = self.subject.processes[number].name, self.places[number]
+        stem, places = self.problem.processes[number].name, self.places[number]
         mode = self.network.integer(f"{stem}_mode", 0, len(places) - 1, 0, f"the location of {stem}")
         return mode, {place: self.network.constant(f"{stem}_{place}", index) for index, place in enumerate(places)}
 
     def _handle(self, name: Any) -> Handle:
-        network, variable, grid = self.network, self.subject.variables[name], self.grids[name]
+        network, variable, grid = self.network, self.problem.variables[name], self.grids[name]
         stem, (low, high) = variable.name, variable.start or (grid.low, grid.high)
         slack = ON_LEVEL if low == high and grid.level(low).denominator == 1 else NEAR_LEVEL
         return Handle(

@@ -14,14 +14,14 @@ from ..verdict import Verdict
 from . import verifyta
 from .abstraction import Abstraction, abstract
 from .checker import Checker
-from .falsification import Hunt
+from .falsification import Falsifier
 from .grids import EXACT, Grids, text
 from .network import UNSAFE
 from .traces import Trace, read_path
 
 CHECKERS = ("builtin", "verifyta")
 _ATTEMPTS = 120  # at a real run, for the first trace
-_HUNTING = 0.1  # the share of the time that those may take; later traces get less
+_FALSIFICATION = 0.1  # the share of the time that those may take; later traces get less
 _COARSER = "take a larger quantum or narrower bounds"
 _CLOSE = "the property may hold with too little margin for these levels: make the quantum smaller"
 
@@ -41,10 +41,10 @@ class Refinement(Budget):
 
     def verdict(self, unsafe: Any, *options: Any) -> Verdict:
         self.abstraction = abstract(self.model, unsafe, *options)
-        if self.abstraction.subject.property is None:
+        if self.abstraction.problem.property is None:
             raise ModelError("say which states are unsafe, with unsafe= or --unsafe")
         self.proposal = self.abstraction.proposal
-        if run := Hunt(self.abstraction, self.deadline).by_policies(self._share(_HUNTING / 2)):
+        if run := Falsifier(self.abstraction, self.deadline).by_policies(self._share(_FALSIFICATION / 2)):
             return self._unsafe(run)
         advice = None
         while advice is None:
@@ -55,12 +55,12 @@ class Refinement(Budget):
                 break
             if self.trace is None:
                 return self._safe()
-            run, escaped = self._hunt(1 / (1 + self.rounds), self.deadline)
+            run, escaped = self._falsify(1 / (1 + self.rounds), self.deadline)
             if run:
                 return self._unsafe(run)
             advice = self._refine(self.trace, escaped)
-        # The checker may have used up the time, so the last hunt gets a little more.
-        run, _ = self._hunt(1.0, max(self.deadline, time.monotonic() + self._share(_HUNTING / 2)))
+        # The checker may have used up the time, so the last search for a run gets a little more.
+        run, _ = self._falsify(1.0, max(self.deadline, time.monotonic() + self._share(_FALSIFICATION / 2)))
         return self._unsafe(run) if run else self._unknown(advice)
 
     def spend(self, sets: int = 0) -> None:
@@ -75,12 +75,14 @@ class Refinement(Budget):
     def _share(self, share: float) -> float:
         return share * min(self.seconds, 600.0)
 
-    def _hunt(self, effort: float, deadline: float) -> tuple[Run | None, set[Any]]:
+    def _falsify(self, effort: float, deadline: float) -> tuple[Run | None, set[Any]]:
         """A counterexample if one is found, and the variables that real runs take out of their bounds."""
-        hunt = Hunt(self.abstraction, deadline, seed=self.attempts)
-        run = hunt.along(self.trace or Trace(UNSAFE), round(effort * _ATTEMPTS), self._share(effort * _HUNTING))
-        self.attempts += hunt.attempts
-        return run, hunt.escaped
+        falsifier = Falsifier(self.abstraction, deadline, seed=self.attempts)
+        run = falsifier.along(
+            self.trace or Trace(UNSAFE), round(effort * _ATTEMPTS), self._share(effort * _FALSIFICATION)
+        )
+        self.attempts += falsifier.attempts
+        return run, falsifier.escaped
 
     def _search(self) -> Trace | None:
         self.states = 0
@@ -110,15 +112,15 @@ class Refinement(Budget):
         if self.rounds == self.refinements:
             return f"{advice}, or raise refinements"
         try:
-            self.abstraction = Abstraction(old.subject, grids, list(old.layout.clocks), old.qss)
+            self.abstraction = Abstraction(old.problem, grids, list(old.layout.clocks), old.qss)
         except ModelError as error:
             return f"{advice}. It cannot be refined further: {error}"
         self.rounds += 1
         return None
 
     def _safe(self) -> Verdict:
-        subject, runs = self.abstraction.subject, "QSS1 trajectory" if self.abstraction.qss else "run"
-        span = f"up to t = {text(subject.until)}" if subject.until else "at any time"
+        problem, runs = self.abstraction.problem, "QSS1 trajectory" if self.abstraction.qss else "run"
+        span = f"up to t = {text(problem.until)}" if problem.until else "at any time"
         work = f"{self.states:,} symbolic states" if self.checker == "builtin" else "checked by verifyta"
         return self._answer("safe", f"no {runs} is unsafe {span} ({self._resolution()}{work})")
 
@@ -148,10 +150,10 @@ class Refinement(Budget):
             "quantum": {grid.name: float(grid.quantum) for grid in grids},
             "bounds": {grid.name: [float(grid.low), float(grid.high)] for grid in grids},
             "proposed": {grid.name: list(grid.proposed) for grid in grids if grid.proposed},
-            "clocks": [self.abstraction.subject.variables[name].name for name in self.abstraction.layout.clocks],
+            "clocks": [self.abstraction.problem.variables[name].name for name in self.abstraction.layout.clocks],
             "states": self.states,
             "refinements": self.rounds,
         }
         reason += self.proposal and f". {self.proposal[:-1]}"
         lines = self.trace.lines if self.trace else []
-        return Verdict(status, "timed", self.abstraction.subject.text or "", reason, run, lines, details)
+        return Verdict(status, "timed", self.abstraction.problem.text or "", reason, run, lines, details)

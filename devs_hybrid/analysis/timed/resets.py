@@ -15,7 +15,7 @@ from .grids import HELD, Grid
 from .layout import NEAR_LEVEL, ON_LEVEL
 from .logic import EVERYTHING, Ends
 from .network import Assignment, Procedure
-from .subject import Jump
+from .problem import Jump
 from .terms import Term
 
 
@@ -53,7 +53,7 @@ class Resetter:
                 on_level = low == high == grid.value(levels[0])
                 effect.apply += self.layout.placed(name, levels[0], ON_LEVEL if on_level else NEAR_LEVEL)
             else:
-                limits = self.layout.subject.limits[process][jump.edge.target].get(name, EVERYTHING)
+                limits = self.layout.problem.limits[process][jump.edge.target].get(name, EVERYTHING)
                 self._add_choice(effect, name, value, limits, self.layout.supervisors[process].name, waits)
         return effect
 

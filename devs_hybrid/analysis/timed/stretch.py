@@ -64,8 +64,8 @@ class Stretch:
                 values = np.where((times >= self.end) & self.cut, signal.before(times), signal(times))
             else:
                 values = np.full(times.shape, np.nan)
-            doubt = noise * np.maximum(abs(values), 0.0 if name is TIME else 1.0)
-            box[name] = Interval(values - doubt, values + doubt)
+            margin = noise * np.maximum(abs(values), 0.0 if name is TIME else 1.0)
+            box[name] = Interval(values - margin, values + margin)
         try:
             here = {at: sympy.true if holds else sympy.false for at, holds in self.places.items()}
             found = enclose(substitute(expression, here), box)

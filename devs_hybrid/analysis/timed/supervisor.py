@@ -13,11 +13,11 @@ from ...expressions.symbolic import exact, show, symbol
 from ...numerics.intervals.interval import Interval
 from . import logic, terms
 from .conditions import Tester
-from .events import Post
+from .coordinator import Coordinator
 from .logic import Logic, Positive
 from .network import Assignment, Location
+from .problem import Jump
 from .resets import Effect, Resetter
-from .subject import Jump
 
 Labels = dict[str, Any]  # the keywords of an `Edge`
 
@@ -37,12 +37,12 @@ class Supervisor:
     entered through an urgent one, from which it goes on to a location for each case of the condition.
     """
 
-    def __init__(self, number: int, tester: Tester, resetter: Resetter, post: Post) -> None:
-        self.number, self.tester, self.resetter, self.post = number, tester, resetter, post
-        self.layout, self.subject, self.network = tester.layout, tester.subject, tester.layout.network
-        self.automaton, self.process = self.subject.processes[number], self.layout.supervisors[number]
+    def __init__(self, number: int, tester: Tester, resetter: Resetter, coordinator: Coordinator) -> None:
+        self.number, self.tester, self.resetter, self.coordinator = number, tester, resetter, coordinator
+        self.layout, self.problem, self.network = tester.layout, tester.problem, tester.layout.network
+        self.automaton, self.process = self.problem.processes[number], self.layout.supervisors[number]
         self.process.comment = f"The supervisor of {self.automaton.name}: it holds the location and takes the edges."
-        self.jumps = self.subject.jumps[number]
+        self.jumps = self.problem.jumps[number]
         self.entries: dict[str, str] = {}
         self.exits: dict[str, list[str]] = {}
         self.stays: dict[str, list[str]] = {}
@@ -52,12 +52,12 @@ class Supervisor:
             self._add_edge(jump)
 
     def _add_location(self, place: str) -> None:
-        name, invariant = self.layout.places[self.number][place], self.subject.invariants[self.number][place]
+        name, invariant = self.layout.places[self.number][place], self.problem.invariants[self.number][place]
         where, comment = f"{self.automaton.name}, location {place!r}", self._describe(place)
         urgent = [jump for jump in self.jumps if jump.edge.source == place and jump.edge.urgent and not jump.wire]
         sides = [
             self.tester.cases(self.tester.closed(logic.both(invariant, *waits), from_above=True), where)
-            for waits in itertools.product(*(_waiting(jump, len(urgent) <= 4, self.subject.inputs) for jump in urgent))
+            for waits in itertools.product(*(_waiting(jump, len(urgent) <= 4, self.problem.inputs) for jump in urgent))
         ]
         cases = [case for side in sides for case in side]
         fragile = self._can_break(logic.both(invariant, *(jump.certain for jump in urgent)), place)
@@ -88,16 +88,16 @@ class Supervisor:
     def _can_break(self, condition: Logic, place: str) -> bool:
         """Whether a switch can make the condition false behind this supervisor's back."""
         own = {*map(symbol, self.automaton.variables), *self.automaton.at.values()}
-        read = (logic.symbols_in(condition) - own) | self.subject.echoes[self.number][place]
-        variables = self.subject.variables
-        return any(name in self.subject.places or (name in variables and variables[name].resets) for name in read)
+        read = (logic.symbols_in(condition) - own) | self.problem.feedback[self.number][place]
+        variables = self.problem.variables
+        return any(name in self.problem.places or (name in variables and variables[name].resets) for name in read)
 
     def _holds_at_first(self, invariant: Logic) -> bool:
-        starts = {name: variable.start for name, variable in self.subject.variables.items() if variable.start}
+        starts = {name: variable.start for name, variable in self.problem.variables.items() if variable.start}
         points = {name: exact(low) for name, (low, high) in starts.items() if low == high}
         box = {
             k: Interval.exact(low).hull(Interval.exact(high))
-            for k, (low, high) in (starts | self.subject.inputs).items()
+            for k, (low, high) in (starts | self.problem.inputs).items()
         }
 
         def decide(leaf: Positive) -> Logic:
@@ -111,12 +111,12 @@ class Supervisor:
 
     def _add_edge(self, jump: Jump) -> None:
         """The edge is built backward from its target, through the locations that it needs on the way."""
-        edge, post, target = jump.edge, self.post, self.entries[jump.edge.target]
-        waits = jump.wire is not None and post.staged
+        edge, coordinator, target = jump.edge, self.coordinator, self.entries[jump.edge.target]
+        waits = jump.wire is not None and coordinator.staged
         effect = self.resetter.effect(jump, self.number, waits)
         labels: Labels = {
-            "send": None if jump.wire else post.announcement(jump),
-            "updates": (*effect.apply, *self._arrival(jump), *post.sending(jump, self.number)),
+            "send": None if jump.wire else coordinator.announcement(jump),
+            "updates": (*effect.apply, *self._arrival(jump), *coordinator.sending(jump, self.number)),
             "meaning": Taking(self.number, jump.number),
         }
         if waits:
@@ -125,10 +125,13 @@ class Supervisor:
             target, labels = self._add_choice(jump, effect, target, labels)
         # A plain location tests its own invariant, though only as well as the levels after the reset can.
         is_direct = target == self.entries[edge.target] and self.process.locations[target].kind == "normal"
-        is_reset = jump.assigns.keys() & logic.symbols_in(self.subject.invariants[self.number][edge.target])
+        is_reset = jump.assigns.keys() & logic.symbols_in(self.problem.invariants[self.number][edge.target])
         condition = jump.guard if is_direct and not is_reset else jump.possible
         condition = condition if jump.wire else self.tester.closed(condition, from_above=False)
-        labels |= {"receive": jump.wire and post.channels[jump.wire], "comment": f"{edge} when {show(edge.guard)}"}
+        labels |= {
+            "receive": jump.wire and coordinator.channels[jump.wire],
+            "comment": f"{edge} when {show(edge.guard)}",
+        }
         for case in self.tester.cases(condition, f"{self.automaton.name}, {edge}"):
             for source in (self.stays if jump.wire else self.exits)[edge.source]:
                 self.process.add(source, target, *case, **labels)
@@ -142,12 +145,12 @@ class Supervisor:
         if self.process.locations[target].invariant is not True or self.process.locations[target].ceilings:
             arrival = self._on_the_way(jump, "committed", "so that the invariant ahead cannot block the broadcast")
             self.process.add(arrival, target)
-        self.process.add(ready, arrival, receive=self.post.commit, **labels)
+        self.process.add(ready, arrival, receive=self.coordinator.commit, **labels)
         return ready
 
     def _add_choice(self, jump: Jump, effect: Effect, target: str, labels: Labels) -> tuple[str, Labels]:
         choosing, add = self._on_the_way(jump, "committed", "it chooses the new levels"), self.process.add
-        busy = [self.post.busy()] if jump.wire else []
+        busy = [self.coordinator.busy()] if jump.wire else []
         for new, top in effect.choices:
             add(choosing, choosing, terms.compare(new, "<", top), updates=((new, terms.plus(new, 1)),))
         for name, escapes in effect.escapes:

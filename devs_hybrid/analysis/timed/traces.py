@@ -10,8 +10,8 @@ from .abstraction import Abstraction
 from .grids import text
 from .integrator import Crossing
 from .network import UNSAFE
+from .problem import Wire
 from .steps import State, Step, Steps
-from .subject import Wire
 from .supervisor import Taking
 
 _MOST_LINES = 60
@@ -44,13 +44,13 @@ class Trace:
 
 
 def read_path(abstraction: Abstraction, steps: Steps, path: list[Step]) -> Trace:
-    layout, subject = abstraction.layout, abstraction.subject
+    layout, problem = abstraction.layout, abstraction.problem
     windows = [(low / layout.ticks, high / layout.ticks) for low, high in tick_windows(steps, path)]
     goal = steps.stay(path[-1].target).goal
     trace = Trace(goal[0] if goal else UNSAFE, duration=float(windows[-1][0]))
 
     def values(state: State) -> dict[Any, float]:
-        grids = ((name, grid) for name, grid in abstraction.grids.items() if subject.variables[name].start)
+        grids = ((name, grid) for name, grid in abstraction.grids.items() if problem.variables[name].start)
         return {name: float(grid.value(state[steps.slots[layout.levels[name]]])) for name, grid in grids}
 
     def report(window: tuple[Any, Any], what: str, state: State) -> None:
@@ -62,7 +62,7 @@ def read_path(abstraction: Abstraction, steps: Steps, path: list[Step]) -> Trace
         marks = [mark for mark, _ in step.marks]
         takings, times = [mark for mark in marks if isinstance(mark, Taking)], (float(window[0]), float(window[1]))
         if takings or not trace.legs:
-            edges = [(subject.processes[taking.process], taking.edge) for taking in takings]
+            edges = [(problem.processes[taking.process], taking.edge) for taking in takings]
             switches = [f"{p.name} {p.edges[index].source} -> {p.edges[index].target}" for p, index in edges]
             report(window, ", ".join(switches) or "start", step.target)
             trace.legs.append(Leg(takings, times, values(step.target)))

@@ -70,10 +70,10 @@ def _read_trace(abstraction: Abstraction, printed: str) -> Trace:
             continue
         edges = (edge for edge in process.edges if (edge.source, edge.target) == (source, target))
         if taking := next((edge.meaning for edge in edges if isinstance(edge.meaning, Taking)), None):
-            edge = abstraction.subject.processes[taking.process].edges[taking.edge]
+            edge = abstraction.problem.processes[taking.process].edges[taking.edge]
             trace.legs += [] if edge.on else [Leg([])]
             trace.legs[-1].takings.append(taking)
-            trace.lines.append(f"{abstraction.subject.processes[taking.process].name} {edge.source} -> {edge.target}")
+            trace.lines.append(f"{abstraction.problem.processes[taking.process].name} {edge.source} -> {edge.target}")
         if goal := process.locations[target].goal:
             trace.goal, handles = goal, abstraction.layout.handles
             trace.escaped = [variable for variable, handle in handles.items() if handle.process is process]

@@ -26,10 +26,10 @@ MAX_WAVES = 50
 
 
 class State(NamedTuple):
-    """A location of each automaton. No time passes if some are `excused` from their invariants."""
+    """A location of each automaton. No time passes if some are `exempt` from their invariants."""
 
     places: Places
-    excused: frozenset[int] = frozenset()
+    exempt: frozenset[int] = frozenset()
 
 
 class Move(NamedTuple):
@@ -95,7 +95,7 @@ class Composition:
             )
 
     def _moves_from(self, state: State) -> Iterator[Move]:
-        if state.excused:
+        if state.exempt:
             yield Move(state, State(state.places), (), {}, False, "")
         for number, process in enumerate(self.processes):
             for edge in self._leaving.get((number, state.places[number], None), []):
@@ -103,13 +103,13 @@ class Composition:
                 first = self._taken(number, edge, _Cascade(state.places), {})
                 for cascade in self._wiring.cascades(first, first.sent, partial(self._wave, where)):
                     self._count()
-                    guard, excused = self._outcome(state, cascade)
-                    for target in dict.fromkeys([State(cascade.places), State(cascade.places, excused)]):
+                    guard, exempt = self._outcome(state, cascade)
+                    for target in dict.fromkeys([State(cascade.places), State(cascade.places, exempt)]):
                         yield Move(state, target, guard, cascade.update, edge.urgent, where)
 
     def _outcome(self, state: State, cascade: _Cascade) -> tuple[tuple[Expr, ...], frozenset[int]]:
         """The whole guard, and the automata whose invariants may be broken afterwards."""
-        guard, excused = list(cascade.guard), set()
+        guard, exempt = list(cascade.guard), set()
         known = {symbol(name): value for name, value in cascade.update.items() if not isinstance(value, Range)}
         for number in range(len(self.processes)):
             final = self.invariant(number, cascade.places)
@@ -117,10 +117,10 @@ class Composition:
                 is_kept = substitute(final, known) == cascade.admitted[number]
                 guard += [] if is_kept else [self._unranged(cascade.admitted[number], cascade, number)]
             else:
-                is_kept = number not in state.excused and final == self.invariant(number, state.places)
+                is_kept = number not in state.exempt and final == self.invariant(number, state.places)
                 is_kept = is_kept and names_in(final).isdisjoint(cascade.update)
-            excused |= set() if is_kept or final is sympy.true else {number}
-        return tuple(guard), frozenset(excused)
+            exempt |= set() if is_kept or final is sympy.true else {number}
+        return tuple(guard), frozenset(exempt)
 
     def _unranged(self, value: Any, past: _Cascade, number: int) -> Any:
         for name in sorted(names_in(value)):

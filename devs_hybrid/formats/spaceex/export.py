@@ -91,7 +91,7 @@ class _Component:
         for state in composition.states:
             places = [place for p, place in zip(self.processes, state.places, strict=True) if len(p.locations) > 1]
             wish = "_".join(places)[:150] or state.places[0]
-            self.names[state] = namer(identifier(wish + "_instant" * bool(state.excused)))
+            self.names[state] = namer(identifier(wish + "_instant" * bool(state.exempt)))
         self.variables = [name for process in self.processes for name in process.variables]
         self.inputs: dict[str, Range] = {}
         self.read = _symbols([*outputs.values(), *(e for process in self.processes for e in _expressions(process))])
@@ -193,7 +193,7 @@ class _Writer:
                 SubElement(location, "note").text = LABELS_NOTE + ", ".join(labels)
             _add_text(location, "invariant", self._invariant(component, state))
             clock = [f"{self.names[TIME]}' == 1"] if has_clock else []
-            _add_text(location, "flow", ["false"] if state.excused else self._flow(component, state) + clock)
+            _add_text(location, "flow", ["false"] if state.exempt else self._flow(component, state) + clock)
         for move in component.composition.moves:
             for case in convex_cases(move.guard, move.where):
                 transition = SubElement(element, "transition", source=numbers[move.source], target=numbers[move.target])
@@ -204,7 +204,7 @@ class _Writer:
 
     def _invariant(self, component: _Component, state: State) -> list[str]:
         composition = component.composition
-        numbers = [number for number in range(len(state.places)) if number not in state.excused]
+        numbers = [number for number in range(len(state.places)) if number not in state.exempt]
         parts = self.notation.all_of(composition.invariant(number, state.places) for number in numbers)
         for name, value in {**component.inputs, **component.outputs}.items():
             parts += self.notation.inside(self.names[symbol(name)], composition.at(value, state.places))

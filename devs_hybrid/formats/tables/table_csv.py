@@ -210,17 +210,17 @@ def _find(header: _Row | None, wanted: object, option: str) -> int:
 
 def _decimal_mark(rows: Sequence[_Row], columns: Sequence[int], separator: str) -> str:
     """The mark that the first cell which can be read in only one way uses."""
-    doubtful = None
+    ambiguous = None
     for row in rows:
         for cell in map(row.cell, columns):
             if _MAY_BE_THOUSANDS.fullmatch(cell):
                 if "," in cell or separator == ";":
-                    doubtful = doubtful or (row.line, cell)
+                    ambiguous = ambiguous or (row.line, cell)
             elif len(marks := [mark for mark in ".," if _NUMBER[mark].fullmatch(cell)]) == 1:
                 return marks[0]
-    if doubtful:
+    if ambiguous:
         raise ModelError(
-            f"line {doubtful[0]}: the mark in {quoted(doubtful[1])} may set off decimals or thousands; "
+            f"line {ambiguous[0]}: the mark in {quoted(ambiguous[1])} may set off decimals or thousands; "
             "say which with decimal='.' or decimal=','"
         )
     return "."

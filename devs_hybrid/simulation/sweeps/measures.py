@@ -57,14 +57,14 @@ class Measure:
     """A measure given as text, such as `max(x)`. That of a location also has the names which a `Run` uses for it."""
 
     kind: str
-    subject: str
+    argument: str
     place: tuple[str, str] | None = None
 
     def __call__(self, run: Run) -> float | None:
-        return _first(run, *self.place) if self.place else _OF_VARIABLES[self.kind](run, self.subject)
+        return _first(run, *self.place) if self.place else _OF_VARIABLES[self.kind](run, self.argument)
 
     def __str__(self) -> str:
-        return f"{self.kind}({self.subject})"
+        return f"{self.kind}({self.argument})"
 
 
 def read_measures(wanted: Any, system: System, variables: Mapping[str, Any]) -> dict[str, Callable[[Run], Any]]:
@@ -86,19 +86,19 @@ def _parse(text: Any, system: System, variables: Mapping[str, Any]) -> Measure:
     if not isinstance(text, str):
         raise ModelError(f"measure: expected text such as 'max(x)' or a dict of named functions, not {quoted(text)}")
     call = re.fullmatch(r"(\w+) *\((.*)\)", text.strip())
-    kind, subject = (call[1], call[2].strip()) if call else ("final", text.strip())
+    kind, argument = (call[1], call[2].strip()) if call else ("final", text.strip())
     where = f"measure {quoted(text)}"
     if kind == "first":
         automata = [(leaf, leaf.part) for leaf in system.leaves if isinstance(leaf.part, Automaton)]
         places = {leaf.qualified(place): (leaf.name, place) for leaf, part in automata for place in part.locations}
-        if subject not in places:
-            raise ModelError(f"{where}: unknown location {quoted(subject)}{suggestion(subject, places)}")
-        return Measure(kind, subject, places[subject])
+        if argument not in places:
+            raise ModelError(f"{where}: unknown location {quoted(argument)}{suggestion(argument, places)}")
+        return Measure(kind, argument, places[argument])
     if kind not in _OF_VARIABLES:
         raise ModelError(f"{where}: unknown kind {quoted(kind)}{suggestion(kind, [*_OF_VARIABLES, 'first'])}")
-    if subject not in variables:
-        raise ModelError(f"{where}: unknown variable {quoted(subject)}{suggestion(subject, variables)}")
-    return Measure(kind, subject)
+    if argument not in variables:
+        raise ModelError(f"{where}: unknown variable {quoted(argument)}{suggestion(argument, variables)}")
+    return Measure(kind, argument)
 
 
 def variables_read(measures: Iterable[Callable[[Run], Any]]) -> list[str] | None:
@@ -107,7 +107,7 @@ def variables_read(measures: Iterable[Callable[[Run], Any]]) -> list[str] | None
     for measure in measures:
         if not isinstance(measure, Measure):
             return None
-        names += [] if measure.place else [measure.subject]
+        names += [] if measure.place else [measure.argument]
     return names
 
 

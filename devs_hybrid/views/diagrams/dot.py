@@ -107,9 +107,9 @@ class Graph:
             raise ModelError(f"{self.name}: a diagram holds at most {MOST_WRITTEN:,} boxes and arrows; draw one part")
         return self.ids.setdefault(key, f"{self.prefix}{len(self.ids)}")
 
-    def _add(self, subject: str, style: dict[str, Any]) -> None:
+    def _add(self, element: str, style: dict[str, Any]) -> None:
         pairs = (f"{k}=<{v}>" if isinstance(v, Label) and v else f'{k}="{v}"' for k, v in style.items())
-        self._lines.append(f"{'  ' * self._depth}{subject} [{', '.join(pairs)}];")
+        self._lines.append(f"{'  ' * self._depth}{element} [{', '.join(pairs)}];")
 
     def __str__(self) -> str:
         return "\n".join([*self._lines, "}", ""])

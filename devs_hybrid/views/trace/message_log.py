@@ -18,8 +18,10 @@ class Message(NamedTuple):
     peers: tuple[Atomic, ...]
 
 
-class Post:
-    """Counts the rounds, and notes who sent what to whom. A `subject` is the coordinator's `model` or its guest."""
+class MessageLog:
+    """Counts the rounds, and notes who sent what to whom. `observed` is the coordinator's `model`, or the user's
+    model inside it.
+    """
 
     def __init__(self, root: Coupled) -> None:
         self.round, self._is_over = 0, True
@@ -31,11 +33,11 @@ class Post:
         self._outputs: dict[Atomic, tuple[int, Bag]] = {}  # the latest of each model, with its round
         self._arrivals: dict[Atomic, list[tuple[str, Atomic]]] = {}  # ports and senders, since its last transition
 
-    def note_output(self, subject: Atomic, bag: Any, is_coordinated: bool) -> None:
+    def note_output(self, observed: Atomic, bag: Any, is_coordinated: bool) -> None:
         if is_coordinated and self._is_over:
             self.round, self._is_over = self.round + 1, False
-        pairs = bag.items() if isinstance(bag, Mapping) else ()  # a guest's mistakes are for its host to report
-        self._outputs[subject] = self.round, {k: v[:] for k, v in pairs if isinstance(v, (list, tuple)) and v}
+        pairs = bag.items() if isinstance(bag, Mapping) else ()  # `Host` reports a user's mistakes
+        self._outputs[observed] = self.round, {k: v[:] for k, v in pairs if isinstance(v, (list, tuple)) and v}
 
     def note_input(self, model: Atomic, bag: Bag) -> None:
         self._is_over = True
@@ -48,12 +50,12 @@ class Post:
     def forget(self, model: Atomic) -> None:
         self._arrivals.pop(model, None)
 
-    def sent(self, subject: Atomic, model: Atomic) -> list[Message]:
+    def sent(self, observed: Atomic, model: Atomic) -> list[Message]:
         """The latest output, without what a supervisor announces to nobody."""
         return [
-            _message(port, messages, (peer for peer, _ in self._routes.get((model, port), ())), subject.now)
-            for port, messages in self._outputs.get(subject, (0, {}))[1].items()
-            if (model, port) in self._routes or subject is not model or not port.startswith("#")
+            _message(port, messages, (peer for peer, _ in self._routes.get((model, port), ())), observed.now)
+            for port, messages in self._outputs.get(observed, (0, {}))[1].items()
+            if (model, port) in self._routes or observed is not model or not port.startswith("#")
         ]
 
     def received(self, model: Atomic, bag: Bag, now: float) -> list[Message]:

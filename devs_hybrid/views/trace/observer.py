@@ -22,7 +22,7 @@ from ...simulation.driver import Simulation
 from ...simulation.run import Run
 from .agreement import STOPPED, TOLERANCE, parting_time
 from .describe import State, duration, instant, state_of
-from .message_log import Message, Post
+from .message_log import Message, MessageLog
 
 KINDS = ("internal", "external", "confluent")
 
@@ -63,7 +63,7 @@ class Observer:
         self.taken_by: dict[tuple[str, int], int] = {}
         self.is_cut_short, self.warning = False, ""
         self._run, self._journal, self._most, self._wanted = run, simulation.journal, most, wanted
-        self._post = Post(self.root)
+        self._log = MessageLog(self.root)
         self._number = self._coordinated = 0
         self._busy: set[Atomic] = set()
         self._has_stopped = False
@@ -91,45 +91,45 @@ class Observer:
                 "The model was changed since, or its Python code keeps a state or draws unseeded random numbers."
             )
 
-    def _wrap(self, subject: Atomic, model: Atomic) -> None:
-        """Watch `subject`, which is the coordinator's `model` or its guest."""
-        output, time_advance = subject.output, subject.time_advance
+    def _wrap(self, observed: Atomic, model: Atomic) -> None:
+        """Watch `observed`, which is the coordinator's `model` or the user's model inside it."""
+        output, time_advance = observed.output, observed.time_advance
 
         def watched_output() -> Bag:
             bag = output()
-            if subject not in self._busy:
-                self._post.note_output(subject, bag, is_coordinated=subject is model)
+            if observed not in self._busy:
+                self._log.note_output(observed, bag, is_coordinated=observed is model)
             return bag
 
         def watched_time_advance() -> float:
             advance = time_advance()
             step = self.transitions[-1] if self.transitions else None
             if step and not step.advance and step.model is model and isinstance(advance, numbers.Real):
-                step.advance = duration(float(advance), subject.now)
+                step.advance = duration(float(advance), observed.now)
             return advance
 
-        wrappers = {kind: self._watched(subject, model, kind) for kind in KINDS}
-        vars(subject).update(wrappers, output=watched_output, time_advance=watched_time_advance)
+        wrappers = {kind: self._watched(observed, model, kind) for kind in KINDS}
+        vars(observed).update(wrappers, output=watched_output, time_advance=watched_time_advance)
 
-    def _watched(self, subject: Atomic, model: Atomic, kind: str) -> Callable[..., None]:
-        transition, is_shown = getattr(subject, kind), not isinstance(subject, Host)
+    def _watched(self, observed: Atomic, model: Atomic, kind: str) -> Callable[..., None]:
+        transition, is_shown = getattr(observed, kind), not isinstance(observed, Host)
 
         def watched(*arguments: Any, **named: Any) -> None:
-            if subject in self._busy or self._has_stopped:  # a confluent transition may call the other two
+            if observed in self._busy or self._has_stopped:  # a confluent transition may call the other two
                 return transition(*arguments, **named)
-            if subject is model:
+            if observed is model:
                 self._coordinated += 1
-                self._post.note_input(model, arguments[-1] if arguments else {})
+                self._log.note_input(model, arguments[-1] if arguments else {})
             self._number += is_shown
-            is_kept = self._goes_on(subject.now) and is_shown and self._wanted(self._coordinated, subject.now)
-            step = self._begin(subject, model, kind, arguments) if is_kept else None
+            is_kept = self._goes_on(observed.now) and is_shown and self._wanted(self._coordinated, observed.now)
+            step = self._begin(observed, model, kind, arguments) if is_kept else None
             if is_shown:
-                self._post.forget(model)
-            self._busy.add(subject)
+                self._log.forget(model)
+            self._busy.add(observed)
             transition(*arguments)
-            self._busy.remove(subject)
+            self._busy.remove(observed)
             if step:
-                step.after = state_of(subject, subject.now)
+                step.after = state_of(observed, observed.now)
                 self.transitions.append(step)
             for switch in self._journal.switches[len(self.taken_by) :]:
                 self.taken_by[switch.automaton, self._switched[switch.automaton]] = self._number
@@ -147,10 +147,10 @@ class Observer:
             self._has_stopped, self.is_cut_short = True, not is_past
         return not self._has_stopped
 
-    def _begin(self, subject: Atomic, model: Atomic, kind: str, arguments: Sequence[Any]) -> Transition:
-        now, post = subject.now, self._post
-        sent = [] if kind == "external" else post.sent(subject, model)
-        received = post.received(model, arguments[-1] if arguments else {}, now)
+    def _begin(self, observed: Atomic, model: Atomic, kind: str, arguments: Sequence[Any]) -> Transition:
+        now, log = observed.now, self._log
+        sent = [] if kind == "external" else log.sent(observed, model)
+        received = log.received(model, arguments[-1] if arguments else {}, now)
         elapsed = duration(arguments[0], now) if kind == "external" else ""
-        time, before = min(instant(now), self._run.end_time), state_of(subject, now)
-        return Transition(self._number, post.round, time, model, kind, elapsed, sent, received, before, {})
+        time, before = min(instant(now), self._run.end_time), state_of(observed, now)
+        return Transition(self._number, log.round, time, model, kind, elapsed, sent, received, before, {})

@@ -22,7 +22,7 @@ POLICIES = [("earliest", None), ("latest", None), ("random", 1), ("random", 2)]
 
 def truth_of(abstraction, run):
     """The property on the run, evaluated by SymPy."""
-    unsafe = abstraction.subject.property
+    unsafe = abstraction.problem.property
 
     def holds(time):
         return bool(unsafe.xreplace({s: time if s is TIME else run[s.name](time) for s in unsafe.free_symbols}))

@@ -93,7 +93,7 @@ def test_the_cause_is_named(content, message, read):
         read(content)
 
 
-def test_options_settle_doubts(read):
+def test_options_settle_ambiguities(read):
     assert read("t;v\n0;1,250\n", decimal=",").values == 1.25
     assert read("t;v\n0;1,250\n", decimal=".").values == 1250
     assert read("t,a,Speed\n0,1,2\n", "speed").values == read("0,1,2\n", 3).values == 2

@@ -1,4 +1,4 @@
-"""What a sweep computes, and how it reports it. Runs stay in this process here; see test_sweep_workers.py."""
+"""What a sweep computes, and how it reports it. Runs stay in this process here; see test_workers.py."""
 
 import csv
 import itertools

@@ -8,11 +8,11 @@ from ...expressions.symbolic import symbol
 from . import logic, terms
 from .conditions import Tester
 from .network import Assignment, Process
-from .subject import Jump, Subject, Wire
+from .problem import Jump, Problem, Wire
 from .terms import Term, all_of, any_of, compare
 
 
-class Post:
+class Coordinator:
     """An edge marks the wires of its events as pending. The coordinator then gives each receiver one of its events,
     over the wire's channel, and repeats that until none is left.
 
@@ -20,12 +20,12 @@ class Post:
     """
 
     def __init__(self, tester: Tester) -> None:
-        self.tester, self.layout, self.subject = tester, tester.layout, tester.subject
+        self.tester, self.layout, self.problem = tester, tester.layout, tester.problem
         self.network = network = self.layout.network
         self.process = Process(network.names.fresh("Coordinator"), "Chooses the initial levels and delivers events.")
-        wires = self.subject.wires
+        wires = self.problem.wires
         self.receivers = sorted({wire.receiver for wire in wires})
-        self.staged, self.repeats = _interfere(self.subject, self.receivers), _can_repeat(self.subject)
+        self.staged, self.repeats = _interfere(self.problem, self.receivers), _can_repeat(self.problem)
         self.channels = {w: network.channel(w.event, False, f"the event {w.event} arrives at {w.port}") for w in wires}
         self.pending = {
             wire: network.integer(
@@ -35,8 +35,8 @@ class Post:
         }
         self.moved = {
             number: network.integer(f"{name}_has_switched", 0, 1, 0, f"{name} has taken an edge in this cascade")
-            for number in (self.receivers if self.repeats and self.subject.property is not None else ())
-            for name in [self.subject.processes[number].name]
+            for number in (self.receivers if self.repeats and self.problem.property is not None else ())
+            for name in [self.problem.processes[number].name]
         }
         self.emitted = network.channel("emitted", False, "an edge has been taken, and its events wait") if wires else ""
         self.commit = (
@@ -59,21 +59,21 @@ class Post:
         return marks + ([(self.moved[process], 1)] if process in self.moved and (marks or jump.wire) else [])
 
     def _wires_of(self, jump: Jump) -> list[Wire]:
-        return [wire for wire in self.subject.wires if wire.event in jump.edge.emit]
+        return [wire for wire in self.problem.wires if wire.event in jump.edge.emit]
 
     def build(self, clock_settings: list[Assignment]) -> Process:
         """Call this after the supervisors are built."""
         start = self.network.location(self.process, "start", "committed", comment="it chooses the initial levels")
         waiting = self.network.location(self.process, "waiting")
         for name, grid in self.layout.grids.items():
-            if ends := self.subject.variables[name].start:
+            if ends := self.problem.variables[name].start:
                 level, (first, last) = self.layout.levels[name], grid.nearest(*ends)
                 guard = first < last and compare(level, "<", last)
                 self.process.add(start, start, guard, updates=((level, terms.plus(level, 1)),))
         updates = tuple(setting for setting in clock_settings if setting[1] != 0)
-        for case in self.tester.cases(self.subject.initially, f"{self.subject.name}, initially", clocks=False):
+        for case in self.tester.cases(self.problem.initially, f"{self.problem.name}, initially", clocks=False):
             self.process.add(start, waiting, case.test, send=self.layout.started, updates=updates, meaning="start")
-        if self.subject.wires:
+        if self.problem.wires:
             self._add_waves(waiting)
         return self.process
 
@@ -82,20 +82,20 @@ class Post:
         free: Term = True if self._busy is None else compare(self._busy, "==", 0)
         wave = network.location(process, "wave", "committed", comment="between two waves of events")
         process.add(waiting, wave, receive=self.emitted)
-        values = [name for name in self.layout.grids if self.subject.variables[name].start is None]
+        values = [name for name in self.layout.grids if self.problem.variables[name].start is None]
         clear: list[Assignment] = [(self.layout.levels[name], self.layout.grids[name].first) for name in values]
         clear += [(flag, 0) for flag in self.moved.values()]
         done = all_of(free, *(compare(flag, "==", 0) for flag in self.pending.values()))
         process.add(wave, waiting, done, send=self.layout.switched, updates=tuple(clear))
-        leaving = (all_of(compare(flag, "==", 1), self._has_mail(number)) for number, flag in self.moved.items())
+        leaving = (all_of(compare(flag, "==", 1), self._has_pending(number)) for number, flag in self.moved.items())
         process.add(wave, wave, all_of(free, any_of(*leaving)), send=self.look)
         names = [f"to_{self.layout.supervisors[number].name}" for number in self.receivers[1:]] + [
             "chosen"
         ] * self.staged
         stops = [wave, *(network.location(process, name, "committed") for name in names)]
         for number, source, target in zip(self.receivers, stops, [*stops[1:], wave], strict=False):
-            wires = [wire for wire in self.subject.wires if wire.receiver == number]
-            others = any_of(*(self._has_mail(other) for other in self.receivers if other != number))
+            wires = [wire for wire in self.problem.wires if wire.receiver == number]
+            others = any_of(*(self._has_pending(other) for other in self.receivers if other != number))
             nothing = all_of(free, *(compare(self.pending[wire], "==", 0) for wire in wires))
             process.add(source, target, all_of(nothing, others if source == wave else True))
             for wire in wires:
@@ -103,14 +103,14 @@ class Post:
         if self.staged:
             process.add(stops[-1], wave, free, send=self.commit)
 
-    def _has_mail(self, receiver: int) -> Term:
+    def _has_pending(self, receiver: int) -> Term:
         return any_of(*(compare(flag, ">", 0) for wire, flag in self.pending.items() if wire.receiver == receiver))
 
     def _add_delivery(self, wire: Wire, source: str, target: str, free: Term) -> None:
-        flag, automaton = self.pending[wire], self.subject.processes[wire.receiver]
+        flag, automaton = self.pending[wire], self.problem.processes[wire.receiver]
         due, clear = all_of(free, compare(flag, "==", 1)), ((flag, 0),)
         self.process.add(source, target, due, send=self.channels[wire], updates=clear)
-        jumps = [jump for jump in self.subject.jumps[wire.receiver] if jump.wire == wire]
+        jumps = [jump for jump in self.problem.jumps[wire.receiver] if jump.wire == wire]
         accepts = logic.either(*(logic.both(logic.Here(automaton.at[j.edge.source]), j.certain) for j in jumps))
         for test, bounds in self.tester.cases(logic.negated(accepts), f"{automaton.name}, the edges on {wire.port}"):
             comment = f"{automaton.name} has no enabled edge, and ignores {wire.port}"
@@ -120,13 +120,13 @@ class Post:
             self.process.add(source, lost, compare(flag, "==", 2), meaning=wire)
 
 
-def _interfere(subject: Subject, receivers: list[int]) -> bool:
+def _interfere(problem: Problem, receivers: list[int]) -> bool:
     """Whether one receiver's edge can change what another finds in the same wave."""
-    events = {wire.event for wire in subject.wires}
+    events = {wire.event for wire in problem.wires}
     reads: dict[int, set[Any]] = {number: set() for number in receivers}
-    writes = {number: set(subject.processes[number].at.values()) for number in receivers}
+    writes = {number: set(problem.processes[number].at.values()) for number in receivers}
     for number in receivers:
-        for jump in (jump for jump in subject.jumps[number] if jump.wire):
+        for jump in (jump for jump in problem.jumps[number] if jump.wire):
             if len(receivers) > 1 and events & jump.edge.emit.keys():
                 return True
             ends = [end for value in jump.assigns.values() for end in value]
@@ -135,16 +135,16 @@ def _interfere(subject: Subject, receivers: list[int]) -> bool:
     return any(reads[one] & writes[other] for one in receivers for other in receivers if one != other)
 
 
-def _can_repeat(subject: Subject) -> bool:
+def _can_repeat(problem: Problem) -> bool:
     """Whether one edge can set off a cascade that reaches some automaton twice."""
-    for sender, jumps in enumerate(subject.jumps):
+    for sender, jumps in enumerate(problem.jumps):
         for jump in (jump for jump in jumps if not jump.wire):
-            reached, pending = {sender}, [wire for wire in subject.wires if wire.event in jump.edge.emit]
+            reached, pending = {sender}, [wire for wire in problem.wires if wire.event in jump.edge.emit]
             while pending:
                 wire = pending.pop()
                 if wire.receiver in reached:
                     return True
                 reached.add(wire.receiver)
-                events = {event for j in subject.jumps[wire.receiver] if j.wire == wire for event in j.edge.emit}
-                pending += [other for other in subject.wires if other.event in events]
+                events = {event for j in problem.jumps[wire.receiver] if j.wire == wire for event in j.edge.emit}
+                pending += [other for other in problem.wires if other.event in events]
     return False

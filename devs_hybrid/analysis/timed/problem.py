@@ -73,7 +73,7 @@ class Jump(NamedTuple):
     assigns: dict[Any, Range]
 
 
-class Subject:
+class Problem:
     """`limits[process][location]` is a box that the process's own variables cannot leave while it is there."""
 
     def __init__(self, model: Part, unsafe: Any, until: float | None) -> None:
@@ -91,7 +91,7 @@ class Subject:
         self.wires = [
             Wire(event, listeners[port], port) for event, ports in self.resolved.receivers.items() for port in ports
         ]
-        self.echoes = [self._echoes(leaf.qualified, leaf.part) for leaf in System(model).leaves]
+        self.feedback = [self._feedback(leaf.qualified, leaf.part) for leaf in System(model).leaves]
         self.invariants = [{k: logic.read(place.invariant) for k, place in p.locations.items()} for p in self.processes]
         self.limits = [{k: self._limits(n, k) for k in p.locations} for n, p in enumerate(self.processes)]
         self.jumps = [list(self._jumps(number)) for number in range(len(self.processes))]
@@ -158,21 +158,21 @@ class Subject:
         box = logic.narrowed(box, logic.read(place.rates))
         return flows | {name: Range(*map(exact, box[symbol(f"{name}'")])) for name in fixed}
 
-    def _echoes(self, qualified: Any, automaton: Part) -> dict[str, set[Any]]:
+    def _feedback(self, qualified: Any, automaton: Part) -> dict[str, set[Any]]:
         """What each invariant reads through inputs. An edge tests those as they were before it."""
         assert isinstance(automaton, Automaton)
-        echoes = {}
+        feedback = {}
         for name, place in automaton.checked_locations().items():
             read = names_in(place.invariant)
             read = read.union(*(names_in(place.outputs[output]) for output in read & place.outputs.keys()))
             signals = (self.resolved.signals.get(qualified(port)) for port in read & automaton.inputs.keys())
-            echoes[name] = {found for signal in signals if signal is not None for found in signal.free_symbols}
-        return echoes
+            feedback[name] = {found for signal in signals if signal is not None for found in signal.free_symbols}
+        return feedback
 
     def _limits(self, number: int, place: str) -> dict[Any, Ends]:
         process = self.processes[number]
         own = {*map(symbol, process.variables), *process.at.values()}
-        box = logic.narrowed({}, logic.forgetting(self.invariants[number][place], own & self.echoes[number][place]))
+        box = logic.narrowed({}, logic.forgetting(self.invariants[number][place], own & self.feedback[number][place]))
         limits = {name: ends for name, ends in box.items() if name in own}
         for name, (low, high) in limits.items() if place == process.initial else ():
             first, last = self.variables[name].start or EVERYTHING
@@ -201,7 +201,7 @@ class Subject:
         invariant = self.invariants[number][edge.target]
         changed = {*assigns, *(process.at.values() if edge.source != edge.target else ())}
         ranged = {name for name, value in assigns.items() if value.low != value.high}
-        invariant = logic.forgetting(invariant, ranged | (changed & self.echoes[number][edge.target]))
+        invariant = logic.forgetting(invariant, ranged | (changed & self.feedback[number][edge.target]))
         after = pinned | {name: value.low for name, value in assigns.items()}
         closed = logic.rewritten(invariant, lambda leaf: Positive(leaf.value) if self._may_move(leaf) else leaf)
         possible, certain = (logic.both(guard, logic.substituted(admits, after)) for admits in (closed, invariant))

@@ -16,7 +16,7 @@ from .dynamics import Dynamics, Projection
 
 
 @dataclass(eq=False)
-class Lane:
+class Domain:
     """A convex part of a location from which a step may be taken, and the dynamics there.
 
     A location has several if its invariant is not convex, if it has urgent edges, or if its flows have kinks.
@@ -29,19 +29,19 @@ class Lane:
 
 @dataclass(eq=False)
 class Exit:
-    """Where `cell` holds, a run may take a `transition`, go on in another `lane`, or else it is unsafe.
+    """Where `cell` holds, a run may take a `transition`, go on in another `domain`, or else it is unsafe.
 
     With `before` it stands for an equality that is stepped over: that atom held at the previous sample.
     """
 
     cell: Cell
     transition: Transition | None = None
-    lane: Lane | None = None
+    domain: Domain | None = None
     before: Atom | None = None
 
     @property
     def is_unsafe(self) -> bool:
-        return self.transition is None and self.lane is None
+        return self.transition is None and self.domain is None
 
 
 class Watch(NamedTuple):

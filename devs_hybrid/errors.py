@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .simulation.run import Run
+from typing import Any
 
 
 class Error(Exception):
@@ -23,9 +20,9 @@ class MissingDependency(Error, ImportError):
 
 
 class SimulationError(Error, ArithmeticError):
-    """A run broke down. `run` holds the trace up to there."""
+    """A run broke down. `run` is the `Run` up to there, or None."""
 
-    def __init__(self, message: str, run: Run | None = None) -> None:
+    def __init__(self, message: str, run: Any = None) -> None:
         super().__init__(message)
         self.run = run
 

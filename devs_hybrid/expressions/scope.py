@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import sympy
@@ -45,6 +45,16 @@ def mapping(value: Any, where: str) -> Mapping[str, Any]:
     if value is not None and not isinstance(value, Mapping):
         raise ModelError(f"{where}: expected a dict from names to values, not {quoted(value)}")
     return value or {}
+
+
+def name_list(names: Any, where: str) -> list[str]:
+    """Check an optional argument that is one name or several."""
+    if names is None or isinstance(names, str):
+        return [] if names is None else [names]
+    listed = list(names) if isinstance(names, Iterable) else [names]
+    if not all(isinstance(name, str) for name in listed):
+        raise ModelError(f"{where}: expected a name or a list of names, not {quoted(names)}")
+    return listed
 
 
 class Scope:

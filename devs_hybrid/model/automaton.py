@@ -12,7 +12,7 @@ import sympy
 
 from ..errors import ModelError, quoted, suggestion
 from ..expressions.patterns import Flows, Instance, find_instances
-from ..expressions.scope import Scope, label, mapping, variable_name
+from ..expressions.scope import Scope, label, mapping, name_list, variable_name
 from ..expressions.symbolic import Expr, Range, names_in, substitute, symbol
 from .parts import Kind, Part
 
@@ -81,7 +81,7 @@ class Automaton(Part):
         state, params = mapping(state, f"{name}, state"), mapping(params, f"{name}, params")
         outputs = mapping(outputs, f"{name}, outputs")
         if not isinstance(inputs, Mapping):
-            inputs = dict.fromkeys(_names(inputs, f"{name}, inputs"))
+            inputs = dict.fromkeys(name_list(inputs, f"{name}, inputs"))
         self._roles: dict[str, str] = {}
         for role, names in (("a state", state), ("a parameter", params), ("an input", inputs), ("an output", outputs)):
             for declared in names:
@@ -136,7 +136,7 @@ class Automaton(Part):
             scope.condition(invariant, f"{where}, invariant"),
             _without_outputs(self.outputs | self._read_outputs(mapping(outputs, f"{where}, outputs"), where), where),
             Scope(primed, clock=False).condition(rates, f"{where}, rates"),
-            frozenset(_names(labels, f"{where}, labels")),
+            frozenset(name_list(labels, f"{where}, labels")),
         )
         return self
 
@@ -159,7 +159,7 @@ class Automaton(Part):
         """
         where = f"{self.name}, edge {label(source, self.name)!r} -> {label(target, self.name)!r}"
         if not isinstance(emit, Mapping):
-            emit = dict.fromkeys(_names(emit, f"{where}, emit"))
+            emit = dict.fromkeys(name_list(emit, f"{where}, emit"))
         for event in [*emit] if on is None else [*emit, on]:
             if variable_name(event, where) in self._roles:
                 raise ModelError(f"{where}: the event {event!r} has the name of {self._roles[event]}; rename one")
@@ -242,15 +242,6 @@ class Automaton(Part):
             if self._roles.get(key) != "an output":
                 raise ModelError(f"{where}: unknown output {key!r}; declare it in Automaton(outputs=...)")
         return {key: Scope(self._roles).number(value, f"{where}, output {key}") for key, value in outputs.items()}
-
-
-def _names(names: Any, where: str) -> list[str]:
-    if names is None or isinstance(names, str):
-        return [] if names is None else [names]
-    listed = list(names) if isinstance(names, Iterable) else [names]
-    if not all(isinstance(name, str) for name in listed):
-        raise ModelError(f"{where}: expected a name or a list of names, not {quoted(names)}")
-    return listed
 
 
 def _without_outputs(outputs: Mapping[str, Expr], where: str) -> dict[str, Expr]:

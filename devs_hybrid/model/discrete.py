@@ -8,8 +8,7 @@ from typing import Any
 from ..devs import models, pypdevs_adapter
 from ..errors import Error, ModelError, quoted, suggestion
 from ..expressions.binding import as_float
-from ..expressions.scope import Scope, label, mapping
-from .automaton import _names
+from ..expressions.scope import Scope, label, mapping, name_list
 from .parts import Chain, Kind, Part, Port, Wirable, wirable
 
 
@@ -57,11 +56,11 @@ class Discrete(Part):
             raise ModelError(f"{self.name}: classic is for PythonPDEVS models; an Atomic is of Parallel DEVS")
         self._is_closed = {"input": inputs is not None, "output": outputs is not None}
         self._ports: dict[str, dict[str, Kind]] = {
-            side: {label(port, f"{self.name}, {side}s"): "event" for port in _names(ports, f"{self.name}, {side}s")}
+            side: {label(port, f"{self.name}, {side}s"): "event" for port in name_list(ports, f"{self.name}, {side}s")}
             for side, ports in (("input", inputs), ("output", outputs))
         }
         self.holds: dict[str, float] = {}
-        for port in _names(reads, f"{self.name}, reads"):
+        for port in name_list(reads, f"{self.name}, reads"):
             self._declare("input", port, "signal")
         for port in mapping(holds, f"{self.name}, holds"):
             self._declare("output", port, "signal")

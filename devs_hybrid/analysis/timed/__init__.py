@@ -24,7 +24,7 @@ def check(
     progress: bool | None = None,
 ) -> Verdict:
     """Decide whether any run reaches `unsafe`, at any time or up to `until`. docs/uppaal.md describes the options."""
-    from .refinement import Refinement  # which imports the exporter, as that imports this package
+    from .refinement import Refinement  # the exports use this package too, and need no checker
 
     search = Refinement(model, checker, refinements, max_states, max_seconds, progress)
     with search:

@@ -11,13 +11,13 @@ from ...model.parts import Part
 from ...simulation.run import Run
 from ..budget import Budget, Exhausted, count
 from ..verdict import Verdict
-from . import verifyta
 from .abstraction import Abstraction, abstract
 from .checker import Checker
 from .falsification import Falsifier
 from .grids import EXACT, Grids, text
 from .network import UNSAFE
 from .traces import Trace, read_path
+from .uppaal import verifyta
 
 CHECKERS = ("builtin", "verifyta")
 _ATTEMPTS = 120  # at a real run, for the first trace

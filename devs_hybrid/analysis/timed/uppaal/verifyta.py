@@ -10,13 +10,13 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from ...errors import MissingDependency, ModelError, quoted
-from ...formats.uppaal.export import queries, uppaal_xml
-from ..budget import Exhausted
-from .abstraction import Abstraction
-from .network import OUT_OF_RANGE, UNSAFE
-from .supervisor import Taking
-from .traces import Leg, Trace
+from ....errors import MissingDependency, ModelError, quoted
+from ...budget import Exhausted
+from ..abstraction import Abstraction
+from ..network import OUT_OF_RANGE, UNSAFE
+from ..supervisor import Taking
+from ..traces import Leg, Trace
+from .document import queries, uppaal_xml
 
 _ANSWER = re.compile(
     r"-- (?:Formula|Property) (is satisfied|is NOT satisfied|MAY be satisfied|is MAYBE satisfied|[^.\n]*)"

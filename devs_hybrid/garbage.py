@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def no_collection() -> Iterator[None]:
-    """Building a large model makes many objects and no garbage; the collector would search them again and again."""
+    """Building a large model, or a search, makes many objects and no garbage; the collector would rescan them."""
     was_on = gc.isenabled()
     gc.disable()
     try:

@@ -25,7 +25,7 @@ from ..expressions.linear import (
 )
 from ..expressions.symbolic import At, Expr, Range
 from .events import Due, Event, Wiring
-from .resolved import Places, Resolved, with_place
+from .resolved import Places, Resolved, as_range, with_place
 
 MAX_WAVES = 100
 EdgeId = tuple[int, int]  # the number of a process, and of one of its edges
@@ -103,6 +103,9 @@ class Product:
         here = self.here(places)
         return both(*(self._invariant(number, place, here) for number, place in enumerate(places)))
 
+    def unsafe_region(self, unsafe: Expr, places: Places) -> Region:
+        return self.reader.region(unsafe, f"{self.resolved.name}, unsafe", self.here(places))
+
     def urgency(self, places: Places) -> dict[EdgeId, Region]:
         """Where each urgent edge is enabled."""
         edges = [edge for edge in self._edges(places, None) if self.processes[edge[0]].edges[edge[1]].urgent]
@@ -129,7 +132,7 @@ class Product:
     def ends(self, value: Expr | Range, where: str, here: Iterable[At] = ()) -> Ends:
         low, high = (
             None if end.is_Atom and end.is_infinite else self.reader.form(end, where, set(here))
-            for end in (value if isinstance(value, Range) else (value, value))
+            for end in as_range(value)
         )
         return low, high
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -34,6 +34,12 @@ class Process:
     @property
     def initial(self) -> str:
         return next(iter(self.locations))
+
+    def expressions(self, also: Callable[[Location], Iterable[Any]] = lambda _: ()) -> list[Expr]:
+        """The invariants, what edges test and compute, and `also` more of each location. A range gives its two ends."""
+        values = [value for place in self.locations.values() for value in (place.invariant, *also(place))]
+        values += [value for edge in self.edges for value in (edge.guard, *edge.reset.values(), *edge.emit.values())]
+        return [end for value in values if value is not None for end in dict.fromkeys(as_range(value))]
 
 
 class Resolved:
@@ -84,10 +90,10 @@ class Resolved:
             path = leaf.qualified(name)
             meanings[symbol(name)] = self.signals[path] = symbol(path) if path in symbolic else value
         for name, start in automaton.state.items():
-            self.variables[leaf.qualified(name)] = _as_range(_rewritten(start, meanings))
+            self.variables[leaf.qualified(name)] = as_range(rewritten(start, meanings))
         for name, loose in automaton.inputs.items():
             if name not in leaf.drivers and loose is not None:
-                value, path = _rewritten(loose, meanings), leaf.qualified(name)
+                value, path = rewritten(loose, meanings), leaf.qualified(name)
                 if isinstance(value, Range):
                     self.inputs[path], meanings[symbol(name)] = value, symbol(path)
                 else:
@@ -133,7 +139,7 @@ class Resolved:
             meanings = within[name] = self._meanings[leaf] | {symbol(key): value for key, value in outputs.items()}
             locations[name] = replace(
                 place,
-                flow={qualified(key): _rewritten(value, meanings) for key, value in place.flow.items()},
+                flow={qualified(key): rewritten(value, meanings) for key, value in place.flow.items()},
                 invariant=substitute(place.invariant, meanings),
                 outputs={qualified(key): value for key, value in outputs.items()},
                 rates=substitute(place.rates, meanings),
@@ -142,7 +148,7 @@ class Resolved:
             replace(
                 edge,
                 guard=substitute(edge.guard, within[edge.source]),
-                reset={qualified(key): _rewritten(value, within[edge.source]) for key, value in edge.reset.items()},
+                reset={qualified(key): rewritten(value, within[edge.source]) for key, value in edge.reset.items()},
                 emit={
                     qualified(key): None if value is None else substitute(value, within[edge.source])
                     for key, value in edge.emit.items()
@@ -170,11 +176,11 @@ def _plain_automaton(leaf: Leaf, purpose: str) -> Automaton:
     return leaf.part
 
 
-def _rewritten(value: Expr | Range, meanings: Mapping[Any, Expr]) -> Expr | Range:
+def rewritten(value: Expr | Range, meanings: Mapping[Any, Expr]) -> Expr | Range:
     if isinstance(value, Range):
         return Range(substitute(value.low, meanings), substitute(value.high, meanings))
     return substitute(value, meanings)
 
 
-def _as_range(value: Expr | Range) -> Range:
+def as_range(value: Expr | Range) -> Range:
     return value if isinstance(value, Range) else Range(value, value)

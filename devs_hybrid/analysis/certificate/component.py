@@ -156,9 +156,8 @@ class Situation:
                     question = f"{process.name}, {way.edge}, with the guard {quoted(show(way.edge.guard))}, is enabled"
                     found.append(Obligation(Choose(Choose(way.guard, way.admitted, False), False, True), question))
             invariant = quoted(show(process.locations[self.places[number]].invariant))
-            found.append(
-                Obligation(self.invariants[number], f"the invariant {invariant} of {self.where(number)}, holds")
-            )
+            question = f"the invariant {invariant} of {self.where(number)}, holds"
+            found.append(Obligation(self.invariants[number], question))
         return found
 
 
@@ -174,9 +173,7 @@ class Mode:
             for test, holds in borders
         ]
         self.obligations = situation.obligations + self.borders
-        self.levels = tuple(
-            dict.fromkeys(level for obligation in self.obligations for level in levels_in(obligation.logic))
-        )
+        self.levels = tuple(dict.fromkeys(level for logic, _ in self.obligations for level in levels_in(logic)))
         self.columns = {level: index for index, level in enumerate(self.levels)}
         self.rates = tuple(rate_of(level, self.flows) for level in self.levels)
         self.watched = functions(self.levels + self.rates, self.symbols)
@@ -251,16 +248,6 @@ def _groups(resolved: Resolved) -> list[list[Process]]:
     graph = networkx.empty_graph(len(processes))
     for number, process in enumerate(processes):
         reached = [name for edge in process.edges for event in edge.emit for name in resolved.receivers.get(event, [])]
-        reached += [name for expression in _expressions(process) for name in expression.free_symbols]
+        reached += [name for part in process.expressions(lambda at: at.flow.values()) for name in part.free_symbols]
         graph.add_edges_from((number, owners[name]) for name in reached if name in owners)
     return [[processes[number] for number in sorted(group)] for group in networkx.connected_components(graph)]
-
-
-def _expressions(process: Process) -> Iterator[Expr]:
-    values: list[Any] = []
-    for location in process.locations.values():
-        values += [location.invariant, *location.flow.values()]
-    for edge in process.edges:
-        values += [edge.guard, *edge.reset.values(), *edge.emit.values()]
-    for value in values:
-        yield from value if isinstance(value, Range) else () if value is None else (value,)

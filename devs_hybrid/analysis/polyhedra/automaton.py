@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
@@ -43,7 +43,8 @@ class LinearAutomaton:
     ) -> None:
         self.product, self.unsafe, self.until, self.constants = product, unsafe, until, list(constants)
         self.borders, resolved = borders, product.resolved
-        timed = until is not None or any(part.has(TIME) for part in (unsafe, *_expressions(product)))
+        read = [part for process in product.processes for part in process.expressions()]
+        timed = until is not None or any(part.has(TIME) for part in (unsafe, *read))
         self.space = Space([*constants, *resolved.variables, *([CLOCK] if timed else [])])
         self.inputs = list(resolved.inputs)
         self.input_ranges = self._box(resolved.inputs, "input")
@@ -70,11 +71,6 @@ class LinearAutomaton:
         found = (resized(space.polyhedron(cell + self.input_ranges), len(self.space)) for cell in region)
         return [polyhedron for polyhedron in found if not polyhedron.is_empty()]
 
-    def unsafe_region(self, places: Places) -> Region:
-        return self.product.reader.region(
-            self.unsafe, f"{self.product.resolved.name}, unsafe", self.product.here(places)
-        )
-
     def differs_on_borders(self, places: Places) -> bool:
         """Whether the simulator has runs here that the model as written lacks."""
         if any(atom.strict for cell in self.product.invariant(places) for atom in cell):
@@ -87,7 +83,7 @@ class LinearAutomaton:
         return before | {edge for edge in repeats if processes[edge[0]].edges[edge[1]].urgent}
 
     def _unsafe_sets(self, places: Places) -> list[Polyhedron]:
-        return self.sets(self.unsafe_region(places))
+        return self.sets(self.product.unsafe_region(self.unsafe, places))
 
     def _box(self, ranges: dict[str, Range], what: str) -> Cell:
         where = f"{self.product.resolved.name}, {what}"
@@ -181,12 +177,3 @@ class LinearAutomaton:
 
 def _common(first: list[Polyhedron], second: list[Polyhedron]) -> list[Polyhedron]:
     return [piece for a in first for b in second if not (piece := meet(a, b)).is_empty()]
-
-
-def _expressions(product: Product) -> Iterator[Expr]:
-    """Every condition and every value that an edge computes."""
-    for process in product.processes:
-        yield from (location.invariant for location in process.locations.values())
-        for edge in process.edges:
-            for value in (edge.guard, *edge.reset.values(), *edge.emit.values()):
-                yield from value if isinstance(value, Range) else () if value is None else [value]

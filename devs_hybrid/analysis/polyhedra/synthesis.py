@@ -14,7 +14,7 @@ from ...expressions.symbolic import Range, symbol
 from ...model.parts import Part
 from ..budget import DEFAULT_SECONDS, Budget, Exhausted, count
 from ..product import Product
-from ..resolved import Resolved
+from ..resolved import Resolved, as_range
 from ..verify import unsafe_of
 from .automaton import LinearAutomaton
 from .checking import DEFAULT_DEPTH, horizon
@@ -126,5 +126,5 @@ def _ranges(model: Part, parameters: Any) -> dict[str, Range]:
         ends = Scope((), clock=False).number_or_range(
             (-math.inf, math.inf) if given is None else given, f"range of {name}"
         )
-        ranges[name] = ends if isinstance(ends, Range) else Range(ends, ends)
+        ranges[name] = as_range(ends)
     return ranges

@@ -39,7 +39,7 @@ def _unsafe_times(system: SampledSystem, run: Run) -> Iterator[float]:
     brentq = require("scipy.optimize", "verify", "the star engine").brentq
     for start, end, places in _stays(system, run):
         grid = np.linspace(start, end, _GRID + 2)[1:-1]
-        for cell in system.unsafe_region(places):
+        for cell in system.product.unsafe_region(system.unsafe, places):
             times = grid.tolist()
             for value in (partial(_value, run, atom.form) for atom in cell):
                 changes = np.flatnonzero(np.diff(np.sign(value(grid))))

@@ -60,11 +60,6 @@ class SampledSystem:
             self.domains(places, frozenset())
             self._jumps(places)
 
-    def unsafe_region(self, places: Places) -> Region:
-        return self.product.reader.region(
-            self.unsafe, f"{self.product.resolved.name}, unsafe", self.product.here(places)
-        )
-
     def exempt(self, places: Places, barred: Barred) -> Barred:
         return frozenset(edge for edge in barred if self.product.processes[edge[0]].edges[edge[1]].urgent)
 
@@ -77,7 +72,7 @@ class SampledSystem:
 
         `arrival` is for the instant at which the location is entered, and None for the later samples.
         """
-        places, unsafe = domain.places, self.unsafe_region(domain.places)
+        places, unsafe = domain.places, self.product.unsafe_region(self.unsafe, domain.places)
         if arrival is None:
             # A sample may be one step past the invariant. That is no reason to question what the invariant itself says.
             unsafe = [cell for cell in unsafe if _overlaps(cell, self.product.invariant(places))]

@@ -45,9 +45,7 @@ class Abstraction:
         layout.timers = {name: self._timer(name) for name in clocks}
         tester, resetter = Tester(encloser), Resetter(encloser)
         coordinator = Coordinator(tester)
-        supervisors = [
-            Supervisor(number, tester, resetter, coordinator).process for number in range(len(problem.processes))
-        ]
+        supervisors = [Supervisor(n, tester, resetter, coordinator).process for n in range(len(problem.processes))]
         starts = [resetter.setting(name, layout.clock_values(name)[0]) for name in clocks]
         kept = [ours for ours, its in zip(supervisors, problem.processes, strict=True) if its.variables or _acts(ours)]
         network.processes = [coordinator.build(starts), *kept, *(Integrator(each).process for each in slopes)]

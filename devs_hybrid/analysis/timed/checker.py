@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import gc
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from ...garbage import no_collection
 from .network import TimedNetwork
 from .steps import Opening, State, Stay, Step, Steps
 from .zones import Zone, Zones, includes
@@ -61,13 +61,8 @@ class Checker:
 
     def first_path(self) -> list[Step] | None:
         """The garbage collector rests meanwhile: nothing here is garbage yet, and it would take a third of the time."""
-        was_on = gc.isenabled()
-        gc.disable()
-        try:
+        with no_collection():
             return next(self.paths(), None)
-        finally:
-            if was_on:
-                gc.enable()
 
     def reached(self) -> Iterator[tuple[State, Zone]]:
         """The symbolic states found so far."""

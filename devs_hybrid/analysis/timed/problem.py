@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import sympy
 
 from ...errors import ModelError
-from ...expressions.symbolic import TIME, Expr, Range, exact, names_in, show, substitute, symbol
+from ...expressions.symbolic import TIME, Range, exact, names_in, show, substitute, symbol
 from ...model.automaton import Automaton, Edge, Location
 from ...model.parts import Part
 from ...model.system import System
 from ..events import Wiring
-from ..resolved import Process, Resolved
+from ..resolved import Process, Resolved, as_range
 from . import logic
 from .logic import EVERYTHING, Ends, Logic, Positive
 
@@ -151,7 +151,7 @@ class Problem:
 
     def _flows(self, place: Location) -> dict[str, Range]:
         """Rates that constrain each other are let loose within the box around their condition."""
-        flows = {name: _as_range(flow) for name, flow in place.flow.items()}
+        flows = {name: as_range(flow) for name, flow in place.flow.items()}
         joint = {name: flows.get(name, Range(-sympy.oo, sympy.oo)) for name in place.constrained_rates()}
         fixed = {name: flow for name, flow in joint.items() if not (flow.low.free_symbols or flow.high.free_symbols)}
         box = {symbol(f"{name}'"): self._ends(flow, f"flow of {name}") for name, flow in fixed.items()}
@@ -187,7 +187,7 @@ class Problem:
     def _jump(self, number: int, index: int, edge: Edge, wire: Wire | None) -> Jump:
         process = self.processes[number]
         values = {name: value for name, value in edge.emit.items() if value is not None}
-        assigns = {symbol(name): _as_range(value) for name, value in {**edge.reset, **values}.items()}
+        assigns = {symbol(name): as_range(value) for name, value in {**edge.reset, **values}.items()}
         heard = {symbol(wire.port): symbol(wire.event)} if wire else {}
         guard = logic.read(substitute(edge.guard, heard))
         # A variable that the guard and the invariant pin down, as in `clock - period` at the period, is a number.
@@ -221,10 +221,6 @@ class Problem:
 def _is_point(ends: Ends) -> bool:
     """True for the narrow ends of a number that is not rational, too."""
     return bool(ends[1] - ends[0] <= 1e-14 * abs(ends[0]) < float("inf"))
-
-
-def _as_range(value: Expr | Range) -> Range:
-    return value if isinstance(value, Range) else Range(value, value)
 
 
 def _symbols(value: Range) -> set[Any]:

@@ -21,7 +21,7 @@ from .uppaal import verifyta
 
 CHECKERS = ("builtin", "verifyta")
 _ATTEMPTS = 120  # at a real run, for the first trace
-_FALSIFICATION = 0.1  # the share of the time that those may take; later traces get less
+_FALSIFYING = 0.1  # the share of the time that those may take; later traces get less
 _COARSER = "take a larger quantum or narrower bounds"
 _CLOSE = "the property may hold with too little margin for these levels: make the quantum smaller"
 
@@ -44,7 +44,7 @@ class Refinement(Budget):
         if self.abstraction.problem.property is None:
             raise ModelError("say which states are unsafe, with unsafe= or --unsafe")
         self.proposal = self.abstraction.proposal
-        if run := Falsifier(self.abstraction, self.deadline).by_policies(self._share(_FALSIFICATION / 2)):
+        if run := Falsifier(self.abstraction, self.deadline).by_policies(self._share(_FALSIFYING / 2)):
             return self._unsafe(run)
         advice = None
         while advice is None:
@@ -60,7 +60,7 @@ class Refinement(Budget):
                 return self._unsafe(run)
             advice = self._refine(self.trace, escaped)
         # The checker may have used up the time, so the last search for a run gets a little more.
-        run, _ = self._falsify(1.0, max(self.deadline, time.monotonic() + self._share(_FALSIFICATION / 2)))
+        run, _ = self._falsify(1.0, max(self.deadline, time.monotonic() + self._share(_FALSIFYING / 2)))
         return self._unsafe(run) if run else self._unknown(advice)
 
     def spend(self, sets: int = 0) -> None:
@@ -78,9 +78,7 @@ class Refinement(Budget):
     def _falsify(self, effort: float, deadline: float) -> tuple[Run | None, set[Any]]:
         """A counterexample if one is found, and the variables that real runs take out of their bounds."""
         falsifier = Falsifier(self.abstraction, deadline, seed=self.attempts)
-        run = falsifier.along(
-            self.trace or Trace(UNSAFE), round(effort * _ATTEMPTS), self._share(effort * _FALSIFICATION)
-        )
+        run = falsifier.along(self.trace or Trace(UNSAFE), round(effort * _ATTEMPTS), self._share(effort * _FALSIFYING))
         self.attempts += falsifier.attempts
         return run, falsifier.escaped
 

@@ -128,10 +128,8 @@ class Supervisor:
         is_reset = jump.assigns.keys() & logic.symbols_in(self.problem.invariants[self.number][edge.target])
         condition = jump.guard if is_direct and not is_reset else jump.possible
         condition = condition if jump.wire else self.tester.closed(condition, from_above=False)
-        labels |= {
-            "receive": jump.wire and coordinator.channels[jump.wire],
-            "comment": f"{edge} when {show(edge.guard)}",
-        }
+        channel = jump.wire and coordinator.channels[jump.wire]
+        labels |= {"receive": channel, "comment": f"{edge} when {show(edge.guard)}"}
         for case in self.tester.cases(condition, f"{self.automaton.name}, {edge}"):
             for source in (self.stays if jump.wire else self.exits)[edge.source]:
                 self.process.add(source, target, *case, **labels)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from ...analysis.events import Due, Event, Wiring
-from ...analysis.resolved import Places, Process, with_place
+from ...analysis.resolved import Places, Process, as_range, rewritten, with_place
 from ...errors import ModelError
 from ...expressions.symbolic import At, Expr, Range, names_in, substitute, symbol
 from ...model.automaton import Edge
@@ -81,7 +81,7 @@ class Composition:
         """An expression or a range as it reads in these locations."""
         tests = {test: self._tests[test] for test in _tests_in(expression) if test in self._tests}
         truth = {test: sympy.true if places[n] == name else sympy.false for test, (n, name) in tests.items()}
-        return _substituted(expression, truth) if truth else expression
+        return rewritten(expression, truth) if truth else expression
 
     def invariant(self, number: int, places: Places) -> Expr:
         return self.at(self.processes[number].locations[places[number]].invariant, places)
@@ -138,7 +138,7 @@ class Composition:
         def read(value: Any) -> Any:
             if edge.on in names_in(value) and not heard:
                 raise ModelError(f"{self.processes[number].name}, {edge}: it reads {edge.on}, which has no value")
-            return _substituted(self._unranged(self.at(value, past.places), past, number), known)
+            return rewritten(self._unranged(self.at(value, past.places), past, number), known)
 
         update = {name: read(value) for name, value in edge.reset.items()}
         places = with_place(past.places, number, edge.target)
@@ -195,10 +195,4 @@ class Composition:
 
 @lru_cache(maxsize=4096)
 def _tests_in(value: Expr | Range) -> set[At]:
-    return {test for end in (value if isinstance(value, Range) else [value]) for test in end.atoms(At)}
-
-
-def _substituted(value: Any, meanings: Mapping[Any, Expr]) -> Any:
-    if isinstance(value, Range):
-        return Range(*(substitute(end, meanings) for end in value))
-    return substitute(value, meanings)
+    return {test for end in as_range(value) for test in end.atoms(At)}

@@ -54,12 +54,7 @@ def export_spaceex(
 
 
 def _expressions(process: Process) -> list[Expr]:
-    values: list[Any] = []
-    for place in process.locations.values():
-        values += [place.invariant, place.rates, *place.flow.values(), *place.outputs.values()]
-    for edge in process.edges:
-        values += [edge.guard, *edge.reset.values(), *(value for value in edge.emit.values() if value is not None)]
-    return [end for value in values for end in (value if isinstance(value, Range) else [value])]
+    return process.expressions(lambda place: (place.rates, *place.flow.values(), *place.outputs.values()))
 
 
 def _symbols(expressions: Iterable[Expr]) -> set[Any]:

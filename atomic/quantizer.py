@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 from ..numerics.buffers import scratch
 from ..numerics.formula import Formula
 from ..numerics.polynomial import Polynomial
-from ..numerics.quantization import FAR, KEPT, limit_slope, quantum_at, refit_offsets, time_to_deviate
+from ..numerics.quantization import CLASSIC_ORDER, FAR, KEPT, limit_slope, quantum_at, refit_offsets, time_to_deviate
 from ..numerics.segment import SMOOTH
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class Qss(Quantizer):
 class Liqss(Quantizer):
     """q starts where x is heading, so a variable that damps itself comes to rest instead of oscillating."""
 
-    offsets: list[float]  # x - q at the start of the step
+    offsets: Annotated[list[float], CLASSIC_ORDER]  # x - q at the start of the step
     centre: float = 0.0
     max_deviation: float = 0.0  # of x - q from the centre
     decay: float = 0.0  # how fast x damps itself

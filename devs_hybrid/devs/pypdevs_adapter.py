@@ -184,6 +184,3 @@ class PypdevsAdapter(Atomic):
             rivals = [c for c in children if any(member is other for member in _family(c) for other in imminent)]
             model = model.select(sorted(rivals, key=lambda c: c.full_name)) if len(rivals) > 1 else rivals[0]
         return self._numbers[id(model)]
-
-
-PypdevsGuest = PypdevsAdapter  # the name that views/trace/describe.py imports

@@ -1,6 +1,7 @@
 """Telling from the times of events that endlessly many of them fit into a finite time."""
 
 import math
+from typing import Annotated
 
 MOST_AT_ONCE = 1000
 RECENT, DOUBLINGS = 13, 7  # how many times of each kind are remembered
@@ -21,8 +22,8 @@ class Accumulation:
     distinct: int = 0
     burst: int = 0
     burst_start: float = 0.0
-    recent: list[float]  # a ring of the last distinct times
-    doublings: list[float]  # the last of the times of event 1, 2, 4, 8, ...
+    recent: Annotated[list[float], RECENT]  # a ring of the last distinct times
+    doublings: Annotated[list[float], DOUBLINGS]  # the last of the times of event 1, 2, 4, 8, ...
     limit: float = math.inf  # of the last geometric pattern seen
     remaining: float = 0.0  # how far off that limit was
 

@@ -59,11 +59,17 @@ def test_the_quick_expansion_is_the_general_one(text, seed, order, fed):
     x, y, offsets = (2 * rng.normal(size=(3, order))).tolist()
     signals = {"x": Segment(1.0, x[:1] if fed else x), "y": Segment(0.5, y)}
     quick, general = flow(text), flow(text, quick=False)
-    found, expected = (f.expand(signals, 1.0, order, *(("x", offsets) if fed else ())) for f in (quick, general))
+    quick.own = general.own = "x"
+    found, expected = ([0.0] * (order + 1) for _ in range(2))
+    for formula, integral in (quick, found), (general, expected):
+        if fed:
+            formula.solve(signals, 1.0, x[0], 0.0, offsets, integral)
+        else:
+            formula.integrate(signals, 1.0, x[0], integral)
     assert quick.work.cubic and not general.work.cubic
-    assert found[:order] == pytest.approx([*expected, 0, 0][:order], rel=1e-9, abs=1e-9)
+    assert found == pytest.approx(expected, rel=1e-9, abs=1e-9)
     assert quick.branch == general.branch
-    assert not fed or quick.gain("x") == pytest.approx(general.gain("x"), rel=1e-9, abs=1e-9)
+    assert not fed or quick.gain() == pytest.approx(general.gain(), rel=1e-9, abs=1e-9)
 
 
 @settings(max_examples=25)
@@ -74,7 +80,7 @@ def test_the_series_is_good_for_as_long_as_it_says(text, seed, order, span):
     x, y = rng.normal(size=(2, max(order, 2))).tolist()
     quick, tolerance = flow(text), 10.0 ** rng.uniform(-6, 0)
     series = Polynomial(quick.expand({"x": Segment(0.0, x), "y": Segment(0.0, y)}, 0.0, order)[:order])
-    step, _ = quick.reach(0.0, span, order, tolerance)
+    step, _ = quick.flow_reach(0.0, span, order, tolerance, 0.0)
     exact = sympy.lambdify([symbol("x"), symbol("y")], parse(text, "test"), "math")
     grid = np.linspace(0, min(step, 1e3), 50)[:-1]
     assert step > 0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import chain
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -86,12 +86,10 @@ class Assembly(Setup):
 
     def _add_shared(self) -> Shared:
         programs, coordinator, storage, clock = Programs(), Coordinator(), Storage(), CompiledSegment()
-        image = Image({}, programs)
-        image.extend(coordinator, journal=self.journal)
-        image.extend(storage, trial=CompiledSegment(), fault=Fault())
-        image.extend(clock, size=2, known=True)
-        places = [image.add(thing) for thing in (coordinator, self.journal, storage, clock)]
-        image.finish()
+        coordinator.journal, storage.trial, storage.fault = cast(Any, self.journal), CompiledSegment(), Fault()
+        clock.size, clock.known, things = 2, True, (coordinator, self.journal, storage, clock)
+        image = Image(things, programs, {}, {})
+        places = list(map(image.place, things))
         memory = Memory(image.size)
         memory.fill(image, 0, 1)
         memory.reals[image.place(clock, "coefficients") + 1] = 1.0
@@ -167,7 +165,7 @@ class Assembly(Setup):
             senders = sorted({(pin.leaf.name, port) for pin, port in wires})
             ranks = {sender: rank for rank, sender in enumerate(senders)}
             for pin, port in wires:
-                delivery = (index, template.flat.image.number(port), ranks[pin.leaf.name, port], 0)
+                delivery = (index, template.flat.image.names[port], ranks[pin.leaf.name, port], 0)
                 deliveries.setdefault(pin, []).append(delivery)
             room[index] = 2 * len(wires) + _SPARE_EVENTS if wires else 0
         self.supervisors.allocate("queue", room)

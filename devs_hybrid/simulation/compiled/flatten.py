@@ -20,6 +20,13 @@ from ...numerics.formula import Affine, CubicFlow, Formula
 from .memory import Image, Programs
 from .signals import NO_INPUT, CompiledSegment
 
+_CLOCK = CompiledSegment()
+
+
+def extend(thing: object, **fields: Any) -> None:
+    """Give an object the fields that only its compiled form has."""
+    vars(thing).update(fields)
+
 
 class Shared(NamedTuple):
     """What all automata of a run have in common: the addresses of its single records and of the clock's segment."""
@@ -39,14 +46,13 @@ class Flattening:
         self.coupled, self.supervisor, self.chart = coupled, coupled.supervisor, coupled.supervisor.chart
         self.atomics = cast(list[Atomic], coupled.children)
         self.jumps = sorted((j for mode in self.chart.modes.values() for j in mode.jumps), key=lambda jump: jump.index)
-        self.image = Image(shared.records, shared.programs, self.chart.modes)
         self.formulas: list[Formula] = []
         self.conditions: list[Condition] = []
         self.integrators: dict[str, QuantizedIntegrator] = {}
         self.ports: dict[str, Port] = {}
         self.inputs: dict[str, list[tuple[Formula, int]]] = {}
         self.readers: dict[str, list[Atomic]] = {}
-        self.segments: dict[str, Any] = {CLOCK_PORT: shared.clock}
+        self.segments: dict[str, CompiledSegment] = {CLOCK_PORT: _CLOCK}
         self.segments.update({jump.on: CompiledSegment() for jump in self.jumps if jump.on})
         self._drafts: dict[str, CompiledSegment] = {}
         self._listeners: dict[str, list[Atomic]] = {}
@@ -54,10 +60,9 @@ class Flattening:
         for atomic in self.atomics:
             self._add_model(atomic)
         self._add_supervisor()
-        for atomic in self.integrators.values():
-            self.image.add(atomic)
-        self.models = [self.image.add(atomic) for atomic in self.atomics]
-        self.image.finish()
+        outside = {id(_CLOCK): shared.clock}
+        self.image = Image(self.atomics, shared.programs, shared.records, outside, self.chart.modes)
+        self.models = list(map(self.image.place, self.atomics))
 
     def numbers(self) -> Iterator[tuple[int, Any, int]]:
         """Each number that depends on parameters: its place, its expression, and whether it is that one's noise."""
@@ -86,7 +91,7 @@ class Flattening:
         for name, port in self.ports.items():
             draft = self._drafts[name] = CompiledSegment()
             segment = self.segments[name] = CompiledSegment() if port.is_read else draft
-            self.image.extend(port, draft=draft, segment=segment)
+            extend(port, draft=draft, segment=segment)
         for source, output, target, _ in self.coupled.couplings:
             if isinstance(target, Atomic) and not isinstance(source, LevelCrossing):
                 (self._listeners if source is self.supervisor else self.readers).setdefault(output, []).append(target)
@@ -94,7 +99,7 @@ class Flattening:
     def _add_model(self, atomic: Atomic) -> None:
         if isinstance(atomic, QuantizedIntegrator):
             x, q = self._drafts[atomic.x_port.name], self._drafts[atomic.q_port.name]
-            self.image.extend(atomic, x=x, q=q, reset_value=self.chart.initial[atomic.variable])
+            extend(atomic, x=x, q=q, reset_value=self.chart.initial[atomic.variable])
             for flow in dict.fromkeys(atomic.flows.values()):
                 choice = {CHOICE: self._choice(atomic.variable)} if CHOICE in flow.ports else {}
                 self._add_formula(flow, {atomic.q_port.name: q, **choice})
@@ -103,7 +108,7 @@ class Flattening:
                 self._add_formula(formula, {})
         elif isinstance(atomic, LevelCrossing):
             watched = self.supervisor.watched[f"#{atomic.name}"]
-            self.image.extend(atomic, supervisor=self.supervisor, jump=watched if isinstance(watched, Jump) else None)
+            extend(atomic, supervisor=self.supervisor, jump=watched if isinstance(watched, Jump) else None)
             self._add_condition(atomic.condition, {})
 
     def _choice(self, variable: str) -> CompiledSegment:
@@ -117,7 +122,7 @@ class Flattening:
                 if segment is None:
                     self.inputs.setdefault(formula.ports[index], []).append((formula, index))
             own_input = formula.ports.index(formula.own) if formula.own in formula.ports else NO_INPUT
-            self.image.extend(formula, inputs=inputs, own_input=own_input, is_cubic=isinstance(formula, CubicFlow))
+            extend(formula, inputs=inputs, own_input=own_input, is_cubic=isinstance(formula, CubicFlow))
             self.formulas.append(formula)
 
     def _add_condition(self, condition: Condition | None, own: Mapping[str, CompiledSegment]) -> None:
@@ -129,20 +134,20 @@ class Flattening:
     def _add_supervisor(self) -> None:
         supervisor, policy = self.supervisor, self.supervisor.policy
         for free in supervisor.free_inputs:
-            self.image.extend(free, integrator=self.integrators[free.variable])
+            extend(free, integrator=self.integrators[free.variable])
         choices = {mode: self._choices_in(mode) for mode in self.chart.modes.values()}
         redrawn = list(self.chart.free_inputs) if isinstance(policy, Randomly) else []
         for jump in self.jumps:
             self._add_jump(jump, [*redrawn, *choices[jump.target]])
         tries = RANDOM_TRIES * max([len(jump.resets) for jump in self.jumps if jump.admits], default=0)
-        self.image.extend(policy, need=tries + 2 * len(self.jumps) + len(self.integrators) + 1)
-        self.image.extend(supervisor, listeners=self._hearing([ANY_ENTRY, *supervisor.outbox]))
+        extend(policy, need=tries + 2 * len(self.jumps) + len(self.integrators) + 1)
+        extend(supervisor, listeners=self._hearing([ANY_ENTRY, *supervisor.outbox]))
 
     def _choices_in(self, mode: Mode) -> list[str]:
         choices = [*mode.rates, *(Rate(*joint) for joint in self.supervisor.policy.joint_rates(mode).items())]
         for choice in choices:
-            self.image.extend(choice, segment=self._choice(choice.variable))
-        self.image.extend(mode, choices=choices)
+            extend(choice, segment=self._choice(choice.variable))
+        extend(mode, choices=choices)
         return [choice.variable for choice in choices]
 
     def _hearing(self, ports: Iterable[str]) -> list[Atomic]:
@@ -151,7 +156,7 @@ class Flattening:
     def _add_jump(self, jump: Jump, changed: list[str]) -> None:
         trials = {reset.variable: CompiledSegment() for reset in jump.resets} if jump.admits else {}
         for reset in jump.resets:
-            self.image.extend(reset, integrator=self.integrators[reset.variable], trial=trials.get(reset.variable))
+            extend(reset, integrator=self.integrators[reset.variable], trial=trials.get(reset.variable))
             self._add_formula(reset.low, {})
             self._add_formula(reset.high, {})
         for emit in jump.emits:
@@ -160,4 +165,4 @@ class Flattening:
         self._add_condition(jump.admits, trials)
         changed = [*changed, *jump.reflowed, *(reset.variable for reset in jump.resets)]
         listeners = self._hearing(entry_ports(jump.source.name, jump.target.name, changed))
-        self.image.extend(jump, listeners=listeners, message=self.segments.get(jump.on))
+        extend(jump, listeners=listeners, message=self.segments.get(jump.on))

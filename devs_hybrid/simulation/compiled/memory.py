@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
-from itertools import chain
-from operator import itemgetter
+from itertools import accumulate, chain, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .records import FOUR_INTEGERS, FOUR_REALS, Field, Layout, form_of, is_record, layout_of, width
+
+_ZEROS = repeat(0)
 
 
 class Programs:
@@ -28,113 +29,112 @@ class Programs:
 
 
 class _Plan(NamedTuple):
-    """How to read the objects of one class, and which of the values that gives are no numbers yet."""
+    """The fields of a class that are packed, and a 1 for each word that holds an address."""
 
     layout: Layout
-    defaults: dict[str, Any]
-    read: Callable[[Mapping[str, Any]], tuple[Any, ...]]
-    others: list[tuple[int, Field]]
-    addresses: bytes  # 1 for each word that holds an address
+    names: list[Iterable[str]]  # each repeated without end, as are the defaults
+    defaults: list[Iterable[Any]]
+    others: list[tuple[int, Field]]  # those that are no numbers, from the last back
+    addresses: bytes
 
 
 @cache
 def _plan(cls: type) -> _Plan:
-    layout, others = layout_of(form_of(cls)), []
-    names: list[str] = []
-    addresses = bytearray(layout.words)
-    for name, field in layout.fields.items():
-        if field.length == 0 or field.item is str or is_record(field.item):
-            others.append((len(names), field))
-            addresses[field.word] = field.item is not str
-        names += [name] if field.length is None else [name, name] if field.length == 0 else []
-    defaults = {name: getattr(cls, name, getattr(form_of(cls), name, None)) for name in names}
-    return _Plan(layout, defaults | {"kind": layout.kind}, itemgetter(*names), others, bytes(addresses))
+    form = form_of(cls)
+    layout = layout_of(form)
+    addresses, packed = bytearray(layout.words), {k: field for k, field in layout.fields.items() if not field.length}
+    for field in packed.values():
+        addresses[field.word] = field.length == 0 or is_record(field.item)
+    defaults = [layout.kind if name == "kind" else getattr(form, name, None) for name in packed]
+    others = [(i, f) for i, f in enumerate(packed.values()) if f.length == 0 or f.item not in (float, int, bool)]
+    return _Plan(layout, [*map(repeat, packed)], [*map(repeat, defaults)], others[::-1], bytes(addresses))
 
 
 class Image:
     """Objects and all that they refer to, as records that can be copied to any place.
 
-    A place is a number of words from the start. Every field of a class in `shared` gets the address given there.
+    A place is a number of words from the start. Every field of a class in `shared` gets the address given there, and
+    `outside` gives those of single objects, by their id.
+
+    Objects of one class are read a field at a time, which is much quicker.
     """
 
-    def __init__(self, shared: Mapping[type, int], programs: Programs, locations: Iterable[str] = ()) -> None:
-        self._shared, self._programs = shared, programs
-        self.names = {name: number for number, name in enumerate(["", *locations])}
-        self._locations = list(self.names)
+    def __init__(
+        self,
+        things: Sequence[object],
+        programs: Programs,
+        shared: Mapping[type, int],
+        outside: Mapping[int, int],
+        locations: Iterable[str] = (),
+    ) -> None:
+        self._programs, self._shared, self._locations = programs, shared, ["", *locations]
+        self.names = {name: number for number, name in enumerate(self._locations)}
         self.size = 0
-        self._places: dict[int, int] = {}
-        self._extras: dict[int, Mapping[str, Any]] = {}
-        self._pending: list[tuple[Any, Any]] = []
-        self._bytes, self._addresses = bytearray(), bytearray()
-
-    def extend(self, thing: object, **fields: Any) -> None:
-        """Give the fields that only the compiled form of an object has."""
-        self._extras[id(thing)] = fields
-
-    def number(self, name: str) -> int:
-        return self.names.setdefault(name, len(self.names))
-
-    def add(self, thing: object) -> int:
-        """Returns its place. What it refers to lies right after it, which suits the processor's cache."""
-        place = ~self._address(thing) // 8
-        for item, how in self._pending:
-            if isinstance(how, _Plan):
-                self._write_record(item, how)
+        self._known = {id(None): 0, **outside}  # the address of each object, by its id
+        self._pending: list[tuple[Any, _Plan | None]] = []
+        self._addresses(things)
+        words, addresses = bytearray(), bytearray()
+        for group, plan in self._pending:
+            if plan:
+                words += b"".join(map(plan.layout.packing.pack, *self._columns(group, plan)))
+                addresses += plan.addresses * len(group)
             else:
-                self._write_list(item, how)
-        self._pending.clear()
-        return place
-
-    def finish(self) -> None:
-        """Leave the records in `words`, and in `relative` the places of the addresses that point into the image."""
-        self.words = np.frombuffer(self._bytes, np.int64)
-        self.relative = np.flatnonzero(np.frombuffer(self._addresses, bool) & (self.words < 0))
-        self._extras = {}
+                words += array("q", self._addresses(group)) if isinstance(group, list) else group
+                addresses += (b"\1" if isinstance(group, list) else b"\0") * len(group)
+        self._pending = []
+        self.words = np.frombuffer(words, np.int64)
+        self.relative = np.flatnonzero(np.frombuffer(addresses, bool) & (self.words < 0))  # the inward addresses
 
     def place(self, thing: Any, field: str = "") -> int:
         """Of an object or one of its fields; for a list, of its first item."""
+        place = ~self._known[id(thing)] // 8
         if not field:
-            return self._places[id(thing)]
+            return place
         found = _plan(thing.__class__).layout.fields[field]
-        place = self._places[id(thing)] + found.word
-        return ~int(self.words[place]) // 8 if found.length == 0 else place
+        return ~int(self.words[place + found.word]) // 8 if found.length == 0 else place + found.word
 
-    def _address(self, thing: Any) -> int:
+    def _addresses(self, things: Iterable[Any]) -> list[int]:
         """Until the image is copied, an address within it is the complement of its offset in bytes."""
-        if thing is None or type(thing) is int:
-            return thing or 0
-        if id(thing) not in self._places:
-            plan = _plan(thing.__class__)
-            self._places[id(thing)] = self.size
-            self._pending.append((thing, plan))
-            self.size += plan.layout.words
-        return ~(8 * self._places[id(thing)])
+        known, addresses, last = self._known, [], None
+        for thing in things:
+            address = known.get(id(thing))
+            if address is None:
+                if thing.__class__ is not last:
+                    last, plan = thing.__class__, _plan(thing.__class__)
+                    group: list[Any] = []
+                    self._pending.append((group, plan))
+                address = known[id(thing)] = ~(8 * self.size)
+                self.size += plan.layout.words
+                group.append(thing)
+            addresses.append(address)
+        return addresses
 
-    def _write_record(self, thing: object, plan: _Plan) -> None:
-        values = list(plan.read({**plan.defaults, **vars(thing), **self._extras.get(id(thing), {})}))
-        for index, (_, item, length, by_name) in plan.others:
-            value = values[index]
-            if length is None:
-                values[index] = self.number(value) if item is str else self._shared.get(item) or self._address(value)
-            elif not value:
-                values[index] = values[index + 1] = 0
-            elif item == FOUR_INTEGERS:
-                values[index], values[index + 1] = self._programs.address(value), len(value)
+    def _columns(self, things: list[Any], plan: _Plan) -> list[Iterable[Any]]:
+        columns: list[Iterable[Any]] = [*map(map, repeat(getattr), repeat(things), plan.names, plan.defaults)]
+        for index, field in plan.others:
+            if field.length == 0:
+                lists = [value or () for value in columns[index]]
+                columns[index : index + 1] = self._lists(lists, field) if any(lists) else (_ZEROS, _ZEROS)
+            elif field.item is str:
+                columns[index] = [self.names.setdefault(value, len(self.names)) for value in columns[index]]
+            elif field.item in self._shared:
+                columns[index] = repeat(self._shared[field.item])
             else:
-                value = list(map(value.get, self._locations)) if by_name else value
-                values[index], values[index + 1] = ~(8 * self.size), len(value)
-                self._pending.append((value, item))
-                self.size += len(value) * width(item)
-        self._bytes += plan.layout.packing.pack(*values)
-        self._addresses += plan.addresses
+                columns[index] = self._addresses(columns[index])
+        return columns
 
-    def _write_list(self, items: Any, item: Any) -> None:
-        if item is float or item == FOUR_REALS:
-            numbers = array("d", items if item is float else chain.from_iterable(items))
-        else:
-            numbers = array("q", map(self._address, items))
-        self._bytes += numbers
-        self._addresses += (b"\1" if numbers.typecode == "q" else b"\0") * len(numbers)
+    def _lists(self, lists: list[Any], field: Field) -> tuple[Iterable[int], Iterable[int]]:
+        """Their addresses and their lengths."""
+        if field.item == FOUR_INTEGERS:
+            return map(self._programs.address, lists), map(len, lists)
+        if field.by_name:
+            lists = [list(map(mapping.get, self._locations)) for mapping in lists]
+        items, step = list(chain.from_iterable(lists)), 8 * width(field.item)
+        words = items if is_record(field.item) else array("d", chain(*items) if step > 8 else items)
+        starts = accumulate([-step * len(each) for each in lists], initial=~(8 * self.size))
+        self._pending.append((words, None))
+        self.size += len(words)
+        return starts, map(len, lists)
 
 
 class Memory:

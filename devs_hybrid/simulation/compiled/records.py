@@ -7,7 +7,7 @@
 | a class, with or without `None` | the address of a record. Test it by its truth, never with `is None` |
 | a list or a sequence of those, or of four numbers | an address and a length |
 | `Mapping[str, ...]`, by location | the same, indexed by the number of the name |
-| `Annotated[list[...], n]` | n items in the record itself |
+| `Annotated[list[...], n]` | n items in the record itself, which start as zeros |
 """
 
 from __future__ import annotations

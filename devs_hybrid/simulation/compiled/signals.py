@@ -36,9 +36,7 @@ class CompiledSegment(Segment):
     coefficients: Annotated[list[float], DEGREE + 1]
     memo_noise: float = 0.0
     memo: Annotated[list[float], DEGREE + 1]
-
-    def __init__(self) -> None:
-        pass
+    __init__ = object.__init__  # type: ignore[assignment]
 
     def write(self, time: float, p: Polynomial, until: float, noise: float, band: float, kink: int) -> None:
         self.time, self.until, self.noise, self.band, self.kink = time, until, noise, band, kink

@@ -16,7 +16,7 @@ from ...atomic.messages import Entry, Event, Outlook
 from ...atomic.scheduled import Scheduled
 from ...atomic.supervisor import Supervisor
 from ...devs.models import Atomic
-from ...devs.pypdevs_adapter import PypdevsGuest
+from ...devs.pypdevs_adapter import PypdevsAdapter
 from ...numerics.forecast import Forecast
 from ...numerics.polynomial import shifted
 from ...numerics.segment import Segment
@@ -107,7 +107,7 @@ def _supervisor(model: Supervisor, now: float) -> State:
     return {"location": model.stay.location, "plan": plan}
 
 
-def _pypdevs(guest: PypdevsGuest, now: float) -> State:
+def _pypdevs(guest: PypdevsAdapter, now: float) -> State:
     """The `state` of an atomic model, or that of each one within a coupled model."""
     state: State = {}
     pending = [guest.model]
@@ -127,7 +127,7 @@ _STATES: dict[type, Callable[[Any, float], State]] = {
     LevelCrossing: _crossing,
     StaticFunction: _function,
     Supervisor: _supervisor,
-    PypdevsGuest: _pypdevs,
+    PypdevsAdapter: _pypdevs,
 }
 
 

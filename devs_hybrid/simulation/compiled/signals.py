@@ -36,7 +36,8 @@ class CompiledSegment(Segment):
     coefficients: Annotated[list[float], DEGREE + 1]
     memo_noise: float = 0.0
     memo: Annotated[list[float], DEGREE + 1]
-    __init__ = object.__init__  # type: ignore[assignment]
+
+    __init__ = object.__init__
 
     def write(self, time: float, p: Polynomial, until: float, noise: float, band: float, kink: int) -> None:
         self.time, self.until, self.noise, self.band, self.kink = time, until, noise, band, kink

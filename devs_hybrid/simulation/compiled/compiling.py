@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import compiler
+from numba.core import compiler, errors
 
 OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -58,7 +58,7 @@ class _Whole(compiler.Compiler):
 
 
 _KNOWN = numba.version_info.short <= (0, 68)
-_PIPELINE, ENTRY_PIPELINE = (_LinkOnly, _Whole) if _KNOWN else (compiler.Compiler, compiler.Compiler)
+_PIPELINE, _ENTRY_PIPELINE = (_LinkOnly, _Whole) if _KNOWN else (compiler.Compiler, compiler.Compiler)
 
 
 # Calling these would cost more than their work, or hide from LLVM that their lists have a constant length.
@@ -75,3 +75,21 @@ _INLINED = frozenset(
 def options_for(function: Callable[..., Any]) -> Any:
     """For a function that the kernel calls."""
     return {**OPTIONS, "pipeline_class": _PIPELINE, "forceinline": function.__name__ in _INLINED}
+
+
+def compiled(source: Callable[..., Any], signature: Any) -> Any:
+    """An entry point, from the cache on disk if it is there."""
+    options: Any = {**OPTIONS, "pipeline_class": _ENTRY_PIPELINE}
+    try:
+        function = numba.njit(cache=True, **options)(source)
+    except RuntimeError:  # there is no writable folder for the cache
+        return numba.njit(signature, **options)(source)
+    try:
+        function.compile(signature)
+    except errors.NumbaError:
+        raise
+    except Exception:  # a damaged cache fails in many ways; any other error comes again
+        function.recompile()  # which empties the cache
+        function.compile(signature)
+    function.disable_compile()
+    return function

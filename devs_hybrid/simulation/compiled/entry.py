@@ -10,7 +10,6 @@ from typing import Any
 
 import numba
 from numba import types
-from numba.core.errors import NumbaError
 
 from . import compiling
 from .coordinator import Coordinator
@@ -55,23 +54,6 @@ _PRIMITIVES = (
 )  # modules whose functions are not compiled
 
 
-def _jit(source: Any, signature: Any) -> Any:
-    options = {**compiling.OPTIONS, "pipeline_class": compiling.ENTRY_PIPELINE}
-    try:
-        function = numba.njit(cache=True, **options)(source)
-    except RuntimeError:  # there is no writable folder for the cache
-        return numba.njit(signature, **options)(source)
-    try:
-        function.compile(signature)
-    except NumbaError:
-        raise
-    except Exception:  # a damaged cache fails in many ways; any other error comes again
-        function.recompile()  # which empties the cache
-        function.compile(signature)
-    function.disable_compile()
-    return function
-
-
 def _entry_points(version: int) -> tuple[Any, Any]:
     def advance(coordinator: int, budget: int) -> bool:
         return _coordinator_at(coordinator).advance(budget + 0 * version)
@@ -81,7 +63,9 @@ def _entry_points(version: int) -> tuple[Any, Any]:
         return version
 
     reals = types.float64[::1]
-    return _jit(advance, (types.int64, types.int64)), _jit(sort_page, (types.int64, reals, reals))
+    return compiling.compiled(advance, (types.int64, types.int64)), compiling.compiled(
+        sort_page, (types.int64, reals, reals)
+    )
 
 
 _coordinator_at, _journal_at = reference_to(Coordinator), reference_to(CompiledJournal)

@@ -15,12 +15,11 @@ _IN_DEVSIMPY = "DEVSKernel.PyPDEVS.pypdevs221.src"
 
 
 class Library(NamedTuple):
-    """The classes of the PythonPDEVS that was found, and the package that they come from."""
+    """The classes of the PythonPDEVS that was found."""
 
     AtomicDEVS: Any
     CoupledDEVS: Any
     Simulator: Any
-    package: str
 
 
 def _expose_kernel() -> bool:
@@ -49,7 +48,7 @@ def find() -> Library | None:
         return None
     finally:
         sys.path[:] = search_path  # importing the copy adds a folder to it
-    return Library(models.AtomicDEVS, models.CoupledDEVS, simulator.Simulator, package)
+    return Library(models.AtomicDEVS, models.CoupledDEVS, simulator.Simulator)
 
 
 def library() -> Library:

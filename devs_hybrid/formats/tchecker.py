@@ -31,11 +31,8 @@ def export_tchecker(
     The model is safe if `tck-reach -a covreach -l error` finds no state.
     """
     check_writable(path)
-    write_text(path, tchecker_text(network_to_export(model, unsafe, quantum, bounds, covers, until)))
-
-
-def tchecker_text(network: TimedNetwork) -> str:
-    return "\n".join(_Printer(network).lines()) + "\n"
+    network = network_to_export(model, unsafe, quantum, bounds, covers, until)
+    write_text(path, "\n".join(_Printer(network).lines()) + "\n")
 
 
 class _Printer:

@@ -111,8 +111,8 @@ class TimedNetwork:
         self.integers[name] = Integer(low, high, initial, comment, owner)
         return name
 
-    def constant(self, wish: str, value: int, comment: str = "") -> str:
-        self.constants[name := self._commented(wish, comment)] = value
+    def constant(self, wish: str, value: int) -> str:
+        self.constants[name := self._commented(wish, "")] = value
         return name
 
     def table(self, wish: str, entries: Any, comment: str) -> str:

@@ -28,11 +28,11 @@ class Notation(Printer):
         parts = (part for condition in conditions for part in sympy.And.make_args(without_negation(condition)))
         return [self._operand(part) for part in dict.fromkeys(parts) if part is not sympy.true]
 
-    def inside(self, name: str, value: Expr | Range, equals: str = " ==") -> list[str]:
+    def inside(self, name: str, value: Expr | Range) -> list[str]:
         """The constraints that give a variable a value, or keep it in a range."""
         low, high = value if isinstance(value, Range) else (value, value)
         if low == high:
-            return [f"{name}{equals} {self.doprint(low)}"]
+            return [f"{name} == {self.doprint(low)}"]
         ends = ((">=", low), ("<=", high))
         return [f"{name} {sign} {self.doprint(end)}" for sign, end in ends if end not in (sympy.oo, -sympy.oo)]
 

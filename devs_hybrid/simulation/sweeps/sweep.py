@@ -69,7 +69,6 @@ def sweep(
     if policy is None:
         policy = "earliest" if runs is None else "random"
     seed = Settings(policy=policy, seed=seed).seed
-    seed = None if seed is None else int(seed)
     points = _points(axes, 1 if runs is None else _count(runs, "runs", 1), policy, seed)
     options = {"until": until, "method": method, "tol": tol, "quantum": quantum, "policy": policy}
     variables = _variables(model, points[0], options, kernel)

@@ -64,8 +64,8 @@ def _plain(text: str) -> str:
     return _NOT_XML.sub("?", " ".join(text.split()))
 
 
-def _comment(text: str, indent: str = "") -> list[str]:
-    return [f"{indent}// {line}" for line in textwrap.wrap(_plain(text), _WIDTH)]
+def _comment(text: str) -> list[str]:
+    return [f"// {line}" for line in textwrap.wrap(_plain(text), _WIDTH)]
 
 
 def _with_comment(code: str, comment: str) -> list[str]:

@@ -63,8 +63,8 @@ class Replay(Policy):
             decision.time, decision.stays = min(time, limit), True
             return
         jump = self.jumps[move.edge]
-        for instant in _moments(stay.enabling(jump), time, end) if jump.source is stay.mode else ():
-            decision.time, decision.jump = instant, jump
+        if jump.source is stay.mode and (moments := _moments(stay.enabling(jump), time, end)):
+            decision.time, decision.jump = moments[0], jump
             return
         decision.time, decision.not_before = time, _late(time)
         decision.reason = (

@@ -148,7 +148,7 @@ class Assembly(Setup):
         pairs = np.concatenate([inner.places.reshape(-1, 2), np.array([ports, readers], np.int64).T])
         pairs = pairs[np.argsort(pairs[:, 0], kind="stable")]
         read, starts, counts = np.unique(pairs[:, 0], return_index=True, return_counts=True)
-        self._ports = Records(memory, CompiledPort, read)
+        self._ports = Records(memory, CompiledPort, read)  # kept, since it owns the lists of readers
         self._ports.point("readers", memory.address(pairs[:, 1]), starts, counts)
 
     def _join_events(self) -> None:

@@ -55,6 +55,8 @@ _PRIMITIVES = (
 
 
 def _entry_points(version: int) -> tuple[Any, Any]:
+    """Each mentions `version` only so that it is part of its key in the cache."""
+
     def advance(coordinator: int, budget: int) -> bool:
         return _coordinator_at(coordinator).advance(budget + 0 * version)
 

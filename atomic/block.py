@@ -10,7 +10,7 @@ import numpy as np
 
 from ..devs.models import Bag
 from ..expressions.binding import signal_port
-from ..numerics.clock import EPSILON, RESOLUTION, shortest_step
+from ..numerics.clock import EPSILON, RESOLUTION, TINY, shortest_step
 from ..numerics.formula import Affine, Breakdown
 from ..numerics.polynomial import trimmed
 from ..numerics.quantization import CLASSIC_ORDER, error_band, valid_until
@@ -19,7 +19,7 @@ from .journal import Journal, Track
 from .messages import CHOICE
 from .quantizer import Quantizer
 from .scheduled import Scheduled
-from .watches import STIFF, StepWatch
+from .watches import STIFF, ResolutionWatch, StepWatch
 
 FEWEST_VARIABLES, FEWEST_TERMS = 10, 4  # for a block: its variables, and the mean number that a flow reads
 
@@ -56,7 +56,8 @@ class BlockIntegrator(Scheduled):
             for name, row in self.index.items()
             if prefix + name in journal.states
         ]
-        self.location = ""
+        self.location, self.peak = "", np.zeros(len(flows))
+        self.is_relative = any(quantizer.relative for quantizer in quantizers)
         self.step_watch = StepWatch()
         self.x, self.noise, self.start = np.zeros((self.order + 1, len(flows))), np.zeros(len(flows)), 0.0
         self._systems: dict[str, tuple[tuple[str, ...], Any, Any, Any]] = {}
@@ -108,7 +109,7 @@ class BlockIntegrator(Scheduled):
             drive[0] += constants
             for k in range(1, self.order + 1):
                 x[k] = (own @ x[k - 1] + drive[k - 1]) / k if known else 0.0
-            quanta = np.where(self.fixed > 0.0, self.fixed, self.tolerance * np.maximum(1.0, np.abs(x[0])))
+            quanta = self._quanta(own, np.abs(x))
             step = float(np.min(quanta / np.abs(x[-1]))) ** (1.0 / self.order)
         if not np.isfinite(x).all() or step < shortest_step(time):
             name = self.prefix + list(self.index)[int(np.argmax(np.nan_to_num(np.abs(x[-1]), nan=np.inf)))]
@@ -124,6 +125,32 @@ class BlockIntegrator(Scheduled):
                     self.prefix + list(self.index)[fastest]
                 )
 
+    def _quanta(self, own: Any, sizes: Any) -> Any:
+        """As the quantizers of single integrators have them."""
+        self.peak = np.maximum(self.peak, sizes[0])
+        quanta = self.tolerance * np.maximum(1.0, sizes[0])
+        if self.is_relative:
+            # A variable's size over the step is that of its leading term, or else of the rounding in its flow.
+            sizes[1] = np.maximum(sizes[1], EPSILON / self.tolerance * (np.abs(own) @ sizes[0]))
+            powers = np.argmax(sizes[1:-1] > 0.0, axis=0) + 1
+            leading = self.tolerance * np.take_along_axis(sizes, powers[None], axis=0)[0]
+            floor = np.maximum(self.tolerance * sizes[0], TINY)
+            spans = np.fmax(
+                (leading / sizes[-1]) ** (1.0 / (self.order - powers)), (floor / sizes[-1]) ** (1.0 / self.order)
+            )
+            quanta = np.fmax(floor, np.nan_to_num(leading * spans.min() ** powers, posinf=0.0))
+        return np.where(self.fixed > 0.0, self.fixed, quanta)
+
+    def finish(self) -> None:
+        least = np.where(self.fixed > 0.0, 10.0 * self.fixed, 0.0 if self.is_relative else math.sqrt(self.tolerance))
+        self._coarse = np.flatnonzero((self.peak < least) & (self.x[-1] != 0.0))
+        self.has_warning = len(self._coarse) > 0
+
+    def warning(self) -> str:
+        watch, row = ResolutionWatch(), self._coarse[0]
+        watch.peak = self.peak[row]
+        return watch.advice(self.prefix + list(self.index)[row], self.fixed[row] or self.tolerance)
+
     def _send(self, quanta: Any, kink: int, send_q: bool) -> None:
         time, polynomials = self.time, self.x.T.tolist()
         for row, state, quantized in self.tracks:
@@ -133,6 +160,7 @@ class BlockIntegrator(Scheduled):
             row = self.index[name]
             x, noise = polynomials[row], float(self.noise[row])
             band = error_band(x[0], float(quanta[row]), self.order) if x[-1] else 0.0
+            band = min(band, 1e-9 * float(self.peak[row]))
             until = math.inf if is_q else valid_until(time, self.due)
             if send_q or not is_q:
                 segment = Segment(time, trimmed(x[:-1] if is_q else x), until, noise, band, kink)

@@ -60,6 +60,7 @@ class Jump:
     on: str  # the event that it waits for, if any
     guard: Condition | None = None  # of such an edge, tested when the event arrives
     admits: Condition | None = None  # the target's invariant, tested after a reset that chooses from a range
+    skips: Condition | None = None  # the guard of such an edge alone, if its reset may miss what the target admits
     resets: Sequence[Reset] = ()
     emits: Sequence[Emit] = ()
     port: str = ""
@@ -108,6 +109,7 @@ class Stay:
     instant: int = 1  # counts those between which time passed
     entered: float = 0.0
     latest_news: float = 0.0
+    zeno_limit: float = math.inf  # of bounces that have become too small to follow
     came_from: Mode
     always: Forecast  # of an edge that has no guard
 
@@ -118,7 +120,7 @@ class Stay:
         if time - self.entered > RESOLUTION * time:
             self.instant += 1
         self.mode, self.location, self.came_from, self.visit = mode, mode.name, came_from, self.visit + 1
-        self.entered = self.latest_news = time
+        self.entered, self.latest_news, self.zeno_limit = time, time, math.inf
         put(self.always, 0, time, 0.0, 1.0, 1.0)
         mode.forecast = mode.forecast[:0]
         for jump in mode.jumps:

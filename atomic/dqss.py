@@ -82,7 +82,9 @@ class DqssIntegrator(Scheduled):
         tangents = self._paths(flows, self.signals, 0)
         step = self._step(self._paths(flows, self.signals | _by_port(tangents, time, quantized=True), TERMS - 1))
         for name, flow in flows.items():  # a series that starts flat says nothing of a pulse or a kink ahead
-            step = flow.flow_reach(time, step, TERMS, quantum_at(tangents[name][0], self.tolerance, 0.0), math.inf)[0]
+            step = flow.flow_reach(
+                time, step, TERMS, quantum_at(tangents[name][0], self.tolerance, 0.0), 0.0, math.inf
+            )[0]
         self.due = time + max(step, shortest_step(time))
         self.journal.step(time)
         for name, tangent in tangents.items():

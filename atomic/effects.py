@@ -47,6 +47,13 @@ def _choose(jump: Jump, supervisor: Supervisor, possible: bool) -> bool:
     return False
 
 
+def skipped_reset(where: str) -> str:
+    return (
+        f"{where}: the edge was skipped, because none of the points tried in its reset's range meets the target's "
+        "invariant; if others do, narrow the range to them"
+    )
+
+
 def called(jump: Jump, chart: Chart, signals: Signals, time: float) -> dict[str, tuple[float, float]]:
     """What the Python function on an edge assigns."""
     assert jump.call is not None

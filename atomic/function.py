@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping
 
 from ..devs.models import Bag
+from ..numerics.clock import TINY
 from ..numerics.expansion import DEGREE, renewal
 from ..numerics.formula import Formula
-from ..numerics.quantization import quantum_at
 from ..numerics.segment import SMOOTH
 from .journal import Journal
 from .messages import Port
@@ -62,8 +62,10 @@ class StaticFunction(Scheduled):
         formula, time, quantizer = self.formula, self.time, self.quantizer
         kept, until = quantizer.order if quantizer else DEGREE + 1, formula.known_until(self.signals)
         series = formula.expand(self.signals, time, min(kept, DEGREE))
-        tolerance = quantizer.quantum_at(series[0]) if quantizer else quantum_at(series[0], STATE_TOLERANCE, 0.0)
-        reach, self.ends_at_kink = formula.reach(time, until - time, kept, tolerance, math.inf)
+        relative = quantizer.relative if quantizer else STATE_TOLERANCE
+        tolerance = quantizer.quantum_at(series[0]) if quantizer else max(relative * abs(series[0]), TINY)
+        tolerance = max(tolerance, formula.noise / 32.0) if relative else tolerance
+        reach, self.ends_at_kink = formula.reach(time, until - time, kept, tolerance, relative, math.inf)
         self.due, until = renewal(time, until, reach, self.ends_at_kink, bool(quantizer))
         band = 0.0
         for segment in formula.segments(self.signals):
@@ -71,4 +73,4 @@ class StaticFunction(Scheduled):
         band = band if quantizer or formula.whole else max(band, 2.0 * tolerance)
         self.send(self.port, series[:kept], until, formula.noise, band, self.kink)
         self.kink = SMOOTH
-        self.sliding_watch.check(self, formula, kept)
+        self.sliding_watch.check(self, formula)

@@ -8,18 +8,19 @@ from collections.abc import Mapping
 from ..devs.models import Bag
 from ..expressions.binding import signal_port
 from ..numerics.buffers import constant, scratch
-from ..numerics.clock import shortest_step
+from ..numerics.clock import END_TOLERANCE, shortest_step
 from ..numerics.formula import Breakdown, Formula
 from ..numerics.polynomial import Polynomial
-from ..numerics.quantization import error_band, valid_until
+from ..numerics.quantization import time_to_pole, valid_until
 from ..numerics.segment import SMOOTH, Segment
 from .journal import Journal
 from .messages import CHOICE, Entry, Port
 from .quantizer import Quantizer
 from .scheduled import Scheduled
-from .watches import BLOWS_UP, HUGE, SlidingWatch, StepWatch, runaway
+from .watches import BLOWS_UP, HUGE, ResolutionWatch, SlidingWatch, StepWatch, runaway
 
 _UNSET = Segment(0.0, [0.0])
+_AT_A_POLE = 1e-11  # a pole that is this share of the time ahead is as good as reached
 
 
 class QuantizedIntegrator(Scheduled):
@@ -37,11 +38,14 @@ class QuantizedIntegrator(Scheduled):
     flow: Formula
     kink: int = SMOOTH  # the lowest derivative of x that has jumped since q was last sent
     ends_at_kink: bool = False
+    is_racing: bool = False
+    entered: float = 0.0  # when a switch last reset it or changed its flow
     x_port: Port
     q_port: Port
     quantizer: Quantizer
     step_watch: StepWatch
     sliding_watch: SlidingWatch
+    resolution_watch: ResolutionWatch
     flows: Mapping[str, Formula]  # by location
 
     def __init__(
@@ -50,18 +54,20 @@ class QuantizedIntegrator(Scheduled):
         path: str,
         flows: Mapping[str, Formula],
         quantizer: Quantizer,
-        step_watch: StepWatch,
-        sliding_watch: SlidingWatch,
+        watches: tuple[StepWatch, SlidingWatch, ResolutionWatch],
         journal: Journal,
     ) -> None:
         super().__init__(f"integrator({variable})", journal)
         self.variable, self.path, self.flows, self.flow = variable, path, flows, next(iter(flows.values()))
-        self.quantizer, self.step_watch, self.sliding_watch = quantizer, step_watch, sliding_watch
+        self.quantizer, (self.step_watch, self.sliding_watch, self.resolution_watch) = quantizer, watches
         self.x_port = Port(variable, journal.states.get(path), is_read=False)
         self.q_port = Port(signal_port(variable, quantized=True), journal.quantized.get(path))
         self.x = self.q = self.signals[self.q_port.name] = _UNSET
 
     def internal_transition(self) -> None:
+        if self.is_racing:
+            self.halt(self.runaway(BLOWS_UP, self.q.coefficients[0]))
+            return
         self.kink = 1 if self.ends_at_kink else SMOOTH
         self._step(True)
 
@@ -70,12 +76,13 @@ class QuantizedIntegrator(Scheduled):
         self.kink = min(self.kink, kink + 1)
         if entry:
             self._enter(entry)
-        if self.flow.is_known(self.signals):
+        if self.flow.is_known(self.signals) and not self.is_racing:
             # Each coefficient of q is right only a round after the inputs' lower one is, so a kink settles in waves.
-            self._step(self.kink < self.quantizer.order)
+            self._step(self.kink < self.quantizer.smoothness)
 
     def _enter(self, entry: Entry) -> None:
-        self.flow, self.kink = self.flows[entry.location], min(self.kink, 1)
+        self.flow, self.kink, self.is_racing = self.flows[entry.location], min(self.kink, 1), False
+        self.entered = self.time
         is_reset, value, noise = self._assignment(entry)
         if is_reset:
             # The new value goes out even if the flow cannot be expanded yet: other flows may be waiting for it.
@@ -89,7 +96,7 @@ class QuantizedIntegrator(Scheduled):
         if requantize or not self._follow_inputs(before[0], noise, order):
             self._requantize(before[0], noise, order)
         self.kink = SMOOTH
-        self.sliding_watch.check(self, self.flow, order)
+        self.sliding_watch.check(self, self.flow)
 
     def _follow_inputs(self, value: float, noise: float, order: int) -> bool:
         """Bend x to the new inputs and keep q, unless x is already a quantum away."""
@@ -105,19 +112,42 @@ class QuantizedIntegrator(Scheduled):
     def _requantize(self, value: float, noise: float, order: int) -> None:
         x, q = scratch(order + 1), scratch(order)
         self.quantizer.requantize(self, value, noise, x, q)
-        self._schedule(x, noise, self.quantizer.step_length(x, q, self.time), self.time)
+        step = self.quantizer.step_length(x, q, self.time)
         self.journal.step(self.time)
+        if step < _AT_A_POLE * self.time and time_to_pole(x) < _AT_A_POLE * self.time:
+            self._race(x, noise)
+            return
+        self._schedule(x, noise, step, self.time)
+        self.resolution_watch.check(self, x)
         if self.time > self.q.time:
             self.step_watch.check(self, value)
         if not self.q.equals(self.time, q):
             self.q = self.send(self.q_port, q, math.inf, noise, self.x.band, self.kink)
 
     def _schedule(self, x: Polynomial, noise: float, step: float, since: float) -> None:
-        order, quantum, memory = len(x) - 1, self.quantizer.quantum, self.quantizer.memory(self.flow)
-        step, self.ends_at_kink = self.flow.flow_reach(self.time, step, order, quantum, memory)
+        rule, flow = self.quantizer, self.flow
+        step, self.ends_at_kink = flow.flow_reach(
+            self.time, step, len(x) - 1, rule.quantum, rule.relative, rule.memory(flow)
+        )
         self.due = self.time + max(step, shortest_step(self.time))
-        band = error_band(x[0], quantum, order) if step < math.inf else 0.0
+        band = rule.band(x[0]) if step < math.inf else 0.0
         self.x = self.send(self.x_port, x, valid_until(since, self.due), noise, band, self.kink)
+
+    def _race(self, x: Polynomial, noise: float) -> None:
+        """Time cannot resolve the rest of the way to a pole. x runs on, so that a guard may yet reset it; q stops."""
+        self.is_racing = True
+        self.due = min(self.time * (1.0 + 1e3 * _AT_A_POLE), self.journal.until * (1.0 - 2.0 * END_TOLERANCE))
+        self.x = self.send(self.x_port, x, self.due, noise, 0.0, self.kink)
+        self.q = self.send(self.q_port, x[:1], math.inf, noise, 0.0, 1)
+
+    def finish(self) -> None:
+        x = scratch(self.quantizer.order + 1)
+        self.x.load(self.journal.until, x)
+        self.resolution_watch.peak = max(self.resolution_watch.peak, abs(x[0]))
+        self.has_warning = self.resolution_watch.is_coarse(self.quantizer)
+
+    def warning(self) -> str:
+        return self.resolution_watch.advice(self.path, self.quantizer.quantum_at(0.0))
 
     def break_down(self, fault: Breakdown) -> None:
         x = scratch(self.quantizer.order + 1)

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from ..numerics.clock import END_TOLERANCE, RESOLUTION
 from ..numerics.polynomial import Polynomial
 
+MOST_WARNINGS = 3  # of the atomic models of one run
+
 
 class Switch(NamedTuple):
     """An edge was taken."""
@@ -66,7 +68,8 @@ class Journal:
         self.turns: Any = array("d")  # for each switch, the coordinator's time
         self.movers: Any = array("q")  # and the number of its automaton
         self.halts: list[Halt] = []
-        self.advice = ""
+        self.advice = ""  # to be given at once
+        self.warnings: list[str] = []  # and at the end
         self.states: dict[str, Track] = {}
         self.quantized: dict[str, Track] = {}
 

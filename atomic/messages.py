@@ -40,6 +40,7 @@ class Outlook(NamedTuple):
     time: float
     visit: int
     forecast: Forecast
+    zeno_limit: float  # when its bounces end, if rounding may hide the next
 
 
 class Event(NamedTuple):

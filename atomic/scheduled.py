@@ -23,6 +23,7 @@ class Scheduled(Atomic):
     due: float = math.inf
     signals: Signals  # the latest segment heard on each port
     journal: Journal
+    has_warning: bool = False
 
     def __init__(self, name: str, journal: Journal) -> None:
         super().__init__(name)
@@ -63,6 +64,13 @@ class Scheduled(Atomic):
         raise NotImplementedError
 
     def external_transition(self, bag: Bag) -> None:
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        """The run has reached its end: make the last checks."""
+
+    def warning(self) -> str:
+        """What the user should know, if it `has_warning`."""
         raise NotImplementedError
 
     def break_down(self, fault: Breakdown) -> None:

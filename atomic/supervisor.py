@@ -11,7 +11,7 @@ from ..numerics.accumulation import MOST_AT_ONCE, Accumulation, limit_in_sight, 
 from ..numerics.formula import Breakdown, Signals
 from ..numerics.segment import Segment
 from .chart import Chart, Jump, Mode, Reset, Stay
-from .effects import called, evaluate_effects
+from .effects import called, evaluate_effects, skipped_reset
 from .journal import Journal, Switch
 from .messages import Entry, Event, Outlook
 from .policies import Decision, Policy
@@ -57,6 +57,7 @@ class Supervisor(Scheduled):
     turns: Turns
     switch_times: Accumulation
     free_inputs: Sequence[Reset]
+    skipped: int = 0  # the edge that its warning is about
 
     def __init__(self, chart: Chart, policy: Policy, turns: Turns, senders: int, journal: Journal) -> None:
         super().__init__("supervisor", journal)
@@ -77,7 +78,7 @@ class Supervisor(Scheduled):
             self._answer()
             return
         self.time = max(self.decision.time, self.stay.entered)
-        limit = limit_in_sight(self.switch_times, self.time)
+        limit = min(limit_in_sight(self.switch_times, self.time), max(self.stay.zeno_limit, self.time))
         if self.decision.jump:
             self._take(self.decision.jump)
         elif self.decision.stays:
@@ -100,7 +101,9 @@ class Supervisor(Scheduled):
     def decide(self) -> None:
         decision = self.decision
         self.policy.decide(self.stay, decision)
-        self.due = math.inf
+        self.due, limit = math.inf, self.stay.zeno_limit
+        if decision.time > limit + 10.0 * (limit - self.stay.entered):  # the next bounce is lost
+            decision.time, decision.jump, decision.stays = limit, None, False
         if self.has_events():
             self.due = event_turn(self.now)
         elif decision.time < math.inf and self.journal.covers(decision.time):
@@ -113,6 +116,8 @@ class Supervisor(Scheduled):
         for jump in self.stay.mode.jumps:
             jump.enabled = jump.guard.holds(self.signals, self.time) if jump.guard and jump.on == port else False
             count += jump.enabled
+            if jump.skips and jump.on == port and not jump.enabled and jump.skips.holds(self.signals, self.time):
+                self.has_warning, self.skipped = True, jump.index
         if count == 0 or not self.journal.covers(self.time):
             self.decide()
             return
@@ -148,6 +153,10 @@ class Supervisor(Scheduled):
         self._send_entry()
         self.policy.begin(self.stay)
 
+    def warning(self) -> str:
+        (jump,) = (jump for mode in self.chart.modes.values() for jump in mode.jumps if jump.index == self.skipped)
+        return skipped_reset(f"{self.chart.name}, edge {jump.source.name!r} -> {jump.target.name!r}")
+
     def break_down(self, fault: Breakdown) -> None:
         self.halt(fault)
 
@@ -164,6 +173,7 @@ class Supervisor(Scheduled):
                     events.append((port, message if isinstance(message, Event) else Event(self.now, message)))
                 elif message.visit == self.stay.visit:
                     self.watched[port].forecast, self.stay.latest_news, forecasts = message.forecast, message.time, True
+                    self.stay.zeno_limit = min(self.stay.zeno_limit, message.zeno_limit)
         self.events += sorted(events, key=lambda arrival: arrival[1].sender)
         return bool(events), forecasts
 

@@ -1,14 +1,16 @@
-"""Watching the steps of one model for a sliding mode, a blow-up or stiffness."""
+"""Watching the steps of one model for a sliding mode, a blow-up, stiffness and the like."""
 
 from __future__ import annotations
 
 import math
 from typing import TYPE_CHECKING
 
-from ..numerics.accumulation import MOST_AT_ONCE, Accumulation, limit_reached
+from ..numerics.accumulation import Accumulation, limit_reached
+from ..numerics.clock import shortest_step
 from ..numerics.expansion import SLIDING
 from ..numerics.formula import Breakdown, Formula
-from ..numerics.quantization import CLASSIC_ORDER
+from ..numerics.polynomial import Polynomial
+from .quantizer import Quantizer
 from .scheduled import Scheduled
 
 if TYPE_CHECKING:
@@ -17,29 +19,77 @@ if TYPE_CHECKING:
 BATCH = 256  # steps between two looks
 FINE, BLOWS_UP, STALLS, STIFF = range(4)
 HUGE = 1e9  # a state this large whose flow breaks down is said to blow up
+_CLEAR = 1000.0  # a flip is clear of the last if it comes this many times the uncertainty of its time later
+_MOST_FLIPS = 200
 _CRAWL = 2000  # stiff steps still to come that are worth a warning
 
 
 class SlidingWatch:
-    """Halts a model whose formula changes its branch so fast that the run would never end.
+    """Halts a model whose formula changes its branch again and again without getting clear of the border.
 
-    With a large quantum the state zigzags along the border instead of sliding. Time still advances, so the run goes on.
+    Then both sides point at it. With a large quantum the state zigzags along the border instead. Time still advances,
+    so the run goes on.
     """
 
     branch: int = 0
     flips: int = 0
-    since: float = 0.0
+    last_flip: float = 0.0
 
-    def check(self, model: Scheduled, formula: Formula, order: int) -> None:
-        if formula.branch == self.branch:
-            return
-        time, until = model.time, model.journal.until
-        width = (1e-4 if order <= CLASSIC_ORDER else 1e-6) * (until if until < math.inf else max(time, 1.0))
-        if time - self.since > width:
-            self.since, self.flips = time, 0
-        self.branch, self.flips = formula.branch, self.flips + 1
-        if self.flips >= MOST_AT_ONCE:
-            model.halt(formula.fault(SLIDING))
+    def check(self, model: Scheduled, formula: Formula) -> None:
+        if formula.branch != self.branch:
+            uncertainty = max(formula.jump_uncertainty(), shortest_step(model.time))
+            self.flips = self.flips + 1 if model.time - self.last_flip < _CLEAR * uncertainty else 0
+            self.branch, self.last_flip = formula.branch, model.time
+            if self.flips >= _MOST_FLIPS:
+                model.halt(formula.fault(SLIDING))
+
+
+class BounceWatch:
+    """Looks at the bounces of a comparison off its border. They may shrink until rounding hides the next one."""
+
+    time: float = -math.inf  # of the last
+    uncertainty: float = 0.0
+    gap: float = math.inf
+    last_uncertainty: float = 0.0  # of the one before
+    last_gap: float = math.inf
+
+    def limit(self, time: float, uncertainty: float) -> float:
+        """Note a bounce. Returns the time at which they end if the next may be hidden, and else infinity."""
+        if time - self.time > shortest_step(time):
+            self.last_uncertainty, self.last_gap, self.gap = self.uncertainty, self.gap, time - self.time
+        self.time, self.uncertainty = time, uncertainty
+        ratio = self.gap / self.last_gap if self.gap < self.last_gap else 0.0
+        # The uncertainty of a bounce's time grows as its speed shrinks, which confirms the ratio.
+        if ratio > 0.0 and ratio * self.gap / 16.0 <= uncertainty <= 4.0 * self.last_uncertainty / ratio:
+            return time + self.gap * ratio / (1.0 - ratio) if self.last_uncertainty < self.gap else math.inf
+        return math.inf
+
+
+class ResolutionWatch:
+    """Finds whether a quantum that the user chose, or that a named method has, is too coarse for its variable."""
+
+    peak: float = 0.0
+    moves: bool = False
+    is_amplified: bool = False  # whether the flow made the variable grow from below its quantum
+
+    def check(self, model: QuantizedIntegrator, x: Polynomial) -> None:
+        size, flow = abs(x[0]), model.flow
+        self.peak = max(self.peak, size)
+        self.moves = self.moves or (model.due < math.inf and abs(x[1]) > 1e3 * flow.noise)
+        if 0.0 < size < model.quantizer.quantum and x[0] * x[1] > 0.0:
+            self.is_amplified = self.is_amplified or abs(x[1] - flow.gain() * x[0]) < 0.1 * abs(x[1])
+
+    def is_coarse(self, quantizer: Quantizer) -> bool:
+        least = 10.0 * quantizer.fixed if quantizer.fixed else math.sqrt(quantizer.tolerance)
+        return not quantizer.relative and (self.is_amplified or (self.moves and self.peak < least))
+
+    def advice(self, variable: str, quantum: float) -> str:
+        why = "grows from below it" if self.is_amplified else f"reaches only {self.peak:.3g}"
+        smaller = "" if self.is_amplified else f"set quantum={{{variable!r}: {self.peak / 1e4:.0e}}}, or "
+        return (
+            f"the quantum {quantum:.3g} is too coarse for {variable}, which {why}; "
+            f"{smaller}give neither method nor quantum"
+        )
 
 
 class StepWatch:

@@ -11,7 +11,7 @@ import sympy
 
 from ..atomic.block import BlockIntegrator, suits_a_block
 from ..atomic.chart import Chart
-from ..atomic.crossing import OUTLOOK, LevelCrossing
+from ..atomic.crossing import OUTLOOK, SKIPPED, LevelCrossing
 from ..atomic.dqss import DqssIntegrator
 from ..atomic.function import StaticFunction
 from ..atomic.integrator import QuantizedIntegrator
@@ -21,7 +21,7 @@ from ..atomic.policies import Earliest, Latest, Policy, Randomly
 from ..atomic.replay import Replay
 from ..atomic.supervisor import ANY_ENTRY, Supervisor, location_port, variable_port
 from ..atomic.turns import Turns
-from ..atomic.watches import SlidingWatch, StepWatch
+from ..atomic.watches import ResolutionWatch, SlidingWatch, StepWatch
 from ..devs.models import Atomic, Coupled
 from ..expressions.binding import signal_port
 from ..expressions.symbolic import Expr
@@ -51,11 +51,12 @@ class CoupledAutomaton(Coupled):
         self._wanted: set[str] = set()
         self._sources: dict[str, Atomic] = {}
         self._add_integrators()
-        for port, location, condition in charting.watches:
-            crossing = LevelCrossing(port.removeprefix("#"), location, condition, journal)
+        for port, location, condition, role, where in charting.watches:
+            crossing = LevelCrossing(port.removeprefix("#"), location, condition, role, where, journal)
             self.add(crossing)
             self.connect(self.supervisor, location_port(location), crossing, ENTRY)
-            self.connect(crossing, OUTLOOK, self.supervisor, port)
+            if role != SKIPPED:
+                self.connect(crossing, OUTLOOK, self.supervisor, port)
             self._feed(crossing, condition.ports)
         events = [name for name, kind in automaton.input_ports().items() if kind == "event"]
         self._feed(self.supervisor, [*events, *_read_by_supervisor(charting.chart)])
@@ -116,9 +117,8 @@ class CoupledAutomaton(Coupled):
         else:
             for name in flows:
                 path, quantizer = prefix + name, self.settings.quantizer(prefix + name)
-                single = QuantizedIntegrator(
-                    name, path, flows[name], quantizer, StepWatch(), SlidingWatch(), self.journal
-                )
+                watches = StepWatch(), SlidingWatch(), ResolutionWatch()
+                single = QuantizedIntegrator(name, path, flows[name], quantizer, watches, self.journal)
                 self.connect(self.supervisor, variable_port(name), single, ENTRY)
                 integrators[single] = [name]
         for integrator, names in integrators.items():
@@ -153,6 +153,6 @@ def _ports_of(formulas: Iterable[object]) -> list[str]:
 def _read_by_supervisor(chart: Chart) -> list[str]:
     readers: list[object] = []
     for jump in (jump for mode in chart.modes.values() for jump in mode.jumps):
-        readers += [jump.guard, jump.admits, *(emit.formula for emit in jump.emits)]
+        readers += [jump.guard, jump.admits, jump.skips, *(emit.formula for emit in jump.emits)]
         readers += [end for reset in jump.resets for end in (reset.low, reset.high)]
     return [*chart.visible, *_ports_of(readers)]

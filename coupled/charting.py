@@ -9,6 +9,7 @@ from random import Random
 import sympy
 
 from ..atomic.chart import Chart, Emit, Jump, Mode, Rate, Reset
+from ..atomic.crossing import BINDING, OPTIONAL, SKIPPED
 from ..atomic.messages import CHOICE
 from ..errors import ModelError, quoted
 from ..expressions.binding import signal_port
@@ -19,21 +20,21 @@ from ..model.system import Leaf
 from ..numerics.condition import Condition
 from ..numerics.formula import Formula
 from ..numerics.quantization import CLASSIC_ORDER
-from .ranges import after_reset, along, clipped, narrowed, negated
+from .ranges import after_reset, along, clipped, is_narrowed_exactly, narrowed, negated
 from .settings import Settings
 from .start import Start, written_out
 
 
 class Charting(Start):
     """The numerical form of one automaton: its `chart`, its `flows` by variable and location, and the conditions
-    that level-crossing models watch, as `watches` of (port, location, condition)."""
+    that level-crossing models watch, as `watches` of (port, location, condition, role, place in messages)."""
 
     def __init__(self, leaf: Leaf, automaton: Automaton, number: int, settings: Settings) -> None:
         super().__init__(leaf, automaton, settings)
         moves = settings.script.moves if settings.script else ()
         named = {path for move in moves for path in move.rates}
         self.scripted_rates = [name for name in automaton.state if leaf.qualified(name) in named] if named else []
-        self.watches: list[tuple[str, str, Condition]] = []
+        self.watches: list[tuple[str, str, Condition, int, str]] = []
         self._flow_expressions = {name: self._flows_in(place) for name, place in self.locations.items()}
         self.flows = {
             variable: self.by_location(
@@ -98,7 +99,8 @@ class Charting(Start):
         if location.invariant is not sympy.true:
             mode.port = f"#invariant({location.name})"
             broken = negated(written_out(location.invariant, location))
-            self.watches.append((mode.port, location.name, self.binder.condition(f"{where}, invariant", broken)))
+            where = f"{where}, invariant"
+            self.watches.append((mode.port, location.name, self.binder.condition(where, broken), BINDING, where))
         return mode
 
     def _joint_rates(self, location: Location, names: list[str], where: str) -> Callable[..., dict[str, float]]:
@@ -156,7 +158,16 @@ class Charting(Start):
         elif guard is not sympy.true or admitted is not sympy.true:
             jump.port = f"#guard{index}({edge.source} -> {edge.target})"
             condition = self.binder.condition(f"{where}, guard", guard, admitted, soon=True)
-            self.watches.append((jump.port, edge.source, condition))
+            role = BINDING if edge.urgent or self.settings.policy == "earliest" else OPTIONAL
+            self.watches.append((jump.port, edge.source, condition, role, f"{where}, guard"))
+        if chooses and foreseen and not is_narrowed_exactly(edge.reset, invariant):
+            if edge.on:
+                jump.skips = self.binder.condition(f"{where}, guard", guard)
+            else:
+                skips = self.binder.condition(f"{where}, guard", guard, negated(admitted))
+                self.watches.append(
+                    (f"#skipped{index}({edge.source} -> {edge.target})", edge.source, skips, SKIPPED, where)
+                )
         return jump
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from ..atomic.journal import Journal
-from ..atomic.scheduled import Relay
+from ..atomic.journal import MOST_WARNINGS, Journal
+from ..atomic.scheduled import Relay, Scheduled
 from ..atomic.turns import Turns
 from ..devs.models import Coupled, Model
 from ..expressions.binding import signal_port
@@ -50,8 +50,12 @@ class Wiring(Setup):
     def starts(self) -> Iterable[tuple[Leaf, Start]]:
         return [(leaf, model.charting) for leaf, model in self.models.items()]
 
-    def coupled_automata(self) -> Iterable[tuple[Leaf, CoupledAutomaton]]:
-        return self.models.items()
+    def finish(self) -> None:
+        """Let the atomic models make their last checks, and collect their warnings."""
+        models = [model for _, model in self.root.atomics() if isinstance(model, Scheduled)]
+        for model in () if self.journal.halts else models:
+            model.finish()
+        self.journal.warnings += [model.warning() for model in [m for m in models if m.has_warning][:MOST_WARNINGS]]
 
     def expose(self) -> None:
         """Give the root an output for every signal and event, and an input for every event that has no sender."""

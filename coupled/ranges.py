@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 
 import sympy
 from sympy.core.relational import Relational
 
 from ..atomic.policies import FRACTIONS
-from ..expressions.symbolic import Expr, Range, affine_form, apply, exact, substitute, symbol
+from ..expressions.symbolic import Expr, Range, affine_form, apply, conjuncts, exact, substitute, symbol
 
 
 def clipped(value: Expr, ends: Range) -> Expr:
@@ -40,17 +40,25 @@ def after_reset(invariant: Expr, resets: tuple[tuple[str, Expr | Range], ...]) -
     return sympy.And(sympy.Or(*outcomes), *open_ranges) if len(outcomes) > 1 else outcomes[0]
 
 
+def _bound_on_one(part: Expr, ranged: Collection[Expr]) -> tuple[dict[Expr, Expr], Expr] | None:
+    """The affine form of a comparison that bounds just one of the `ranged` variables."""
+    form = affine_form(part.lhs - part.rhs, ranged) if isinstance(part, Relational) and part.rel_op != "!=" else None
+    return form if form and len(form[0]) == 1 and next(iter(form[0].values())).is_number else None
+
+
+def is_narrowed_exactly(resets: Mapping[str, Expr | Range], invariant: Expr) -> bool:
+    ranged = {symbol(name) for name, value in resets.items() if isinstance(value, Range)}
+    return all(ranged.isdisjoint(part.free_symbols) or _bound_on_one(part, ranged) for part in conjuncts(invariant))
+
+
 def narrowed(resets: Mapping[str, Expr | Range], invariant: Expr) -> dict[str, Expr | Range]:
     """The resets, with each range cut to the invariant's own bounds on that variable wherever those exclude its
     midpoint. However little of the range the target admits, the points that are tried then lie in it."""
     ranges = {symbol(name): value for name, value in resets.items() if isinstance(value, Range)}
     fixed = {symbol(name): value for name, value in resets.items() if not isinstance(value, Range)}
     cut, fits = dict(ranges), dict.fromkeys(ranges, sympy.true)
-    for part in sympy.And.make_args(invariant):
-        form = (
-            affine_form(part.lhs - part.rhs, ranges) if isinstance(part, Relational) and part.rel_op != "!=" else None
-        )
-        if form is None or len(form[0]) != 1 or not next(iter(form[0].values())).is_number:
+    for part in conjuncts(invariant):
+        if (form := _bound_on_one(part, ranges)) is None:
             continue
         ((variable, weight),), (low, high) = form[0].items(), cut[next(iter(form[0]))]
         bound, from_above = substitute(-form[1] / weight, fixed), ("<" in part.rel_op) == bool(weight > 0)

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from random import Random
 from typing import Any
 
-from ..atomic.quantizer import Liqss, Qss, Quantizer
+from ..atomic.quantizer import Liqss, Qss, Quantizer, RelativeQss
 from ..errors import ModelError, quoted, suggestion
 from ..model.script import Script
 
@@ -51,6 +51,7 @@ class Settings:
         seed: int | None = None,
     ) -> None:
         self.method = one_of(DEFAULT_METHOD if method is None else method, METHODS, "method")
+        self.is_named = method is not None
         self.order = int(self.method.partition("qss")[2] or 1)
         self.implicit = self.method.startswith("li")
         default = _DEFAULT_TOLERANCES.get(self.order, _DEFAULT_TOLERANCE)
@@ -75,8 +76,9 @@ class Settings:
         self.seed = int(seed) if seed is not None else secrets.randbits(32) if self.policy == "random" else None
 
     def quantizer(self, variable: str) -> Quantizer:
-        rule = Liqss if self.implicit else Qss
-        return rule(self.order, self.tolerance, self.quanta.get(variable, self.quantum or 0.0))
+        fixed = self.quanta.get(variable, self.quantum or 0.0)
+        rule = Liqss if self.implicit else Qss if fixed or self.is_named else RelativeQss
+        return rule(self.order, self.tolerance, fixed)
 
     def random(self, automaton: str) -> Random | None:
         """Each automaton draws from its own stream, so the order in which they are simulated does not matter."""

@@ -13,7 +13,6 @@ from ..model.automaton import Automaton
 from ..model.discrete import Discrete
 from ..model.system import Leaf, Pin, System
 from ..numerics.expansion import DEGREE
-from .automaton import CoupledAutomaton
 from .settings import Settings
 from .start import Start
 
@@ -43,7 +42,7 @@ class Setup:
     """A system made ready for one run, with a track in the journal for each of the `recorded` signals."""
 
     def __init__(self, system: System, settings: Settings, journal: Journal, recorded: Collection[Pin]) -> None:
-        self.system = system
+        self.system, self.settings, self.journal = system, settings, journal
         _check_names(system, settings)
         for pin in recorded:
             is_output = not isinstance(pin.leaf.part, Automaton) or pin.port in pin.leaf.part.outputs
@@ -62,10 +61,6 @@ class Setup:
 
     def starts(self) -> Iterable[tuple[Leaf, Start]]:
         """Each automaton, and how it starts. Those that start alike may share the latter."""
-        raise NotImplementedError
-
-    def coupled_automata(self) -> Iterable[tuple[Leaf, CoupledAutomaton]]:
-        """Each automaton, and a coupled model of the same structure as its own."""
         raise NotImplementedError
 
 

@@ -20,6 +20,7 @@ from ..numerics.tape import NEGATIVE, POSITIVE, ZERO
 from ..numerics.taylor import first_coefficients
 from .lowering import ACCEPTED_SIGNS, Tape, lower, lower_affine
 from .patterns import Instance, placeholder, position
+from .singularities import without_removable_singularities
 from .symbolic import TIME, Expr, affine_form, apply, show, substitute, symbol
 
 CLOCK_PORT = "#time"
@@ -136,13 +137,17 @@ def _described(where: str, expression: Expr | Instance) -> str:
 def _prepared(expression: Expr, parameters: frozenset[Any]) -> tuple[tuple[str, ...], Tape | None, tuple[Expr, ...]]:
     """The signals that an expression reads; its tape, unless it is affine; and the constants or weights to work out."""
     affine = lower_affine(expression, parameters)
-    tape = None if affine else lower(expression, parameters, folded=True)
+    tape = None if affine else lower(without_removable_singularities(expression, parameters), parameters, folded=True)
     inputs, constants = (tape.inputs, tape.constants) if tape else affine or ((), ())
     return tuple(CLOCK_PORT if s == TIME else s.name for s in inputs), tape, constants
 
 
 @lru_cache(maxsize=4096)
 def _has_steady_gain(flow: Expr, variable: str, parameters: frozenset[Any]) -> bool:
+    """Between kinks, that is."""
+    if 0 < len(conditionals := flow.atoms(sympy.Piecewise)) <= _MOST_JUMPS:
+        conditional = min(conditionals, key=sympy.default_sort_key)
+        return all(_has_steady_gain(flow.xreplace({conditional: v}), variable, parameters) for v, _ in conditional.args)
     form = affine_form(flow, {symbol(variable)})
     return form is not None and all(weight.free_symbols <= parameters for weight in form[0].values())
 

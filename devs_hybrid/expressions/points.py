@@ -17,7 +17,7 @@ from ..numerics.polytope import Polyhedron
 from ..numerics.ranges import pick_in_range
 from .binding import Binder
 from .lowering import lower_affine
-from .symbolic import Expr, apply, names_in, show, symbol
+from .symbolic import Expr, apply, conjuncts, names_in, show, symbol
 
 MAX_CASES = 2000  # of the disjunctions among variables that constrain each other
 MAX_COUPLED = 5000  # variables that constrain each other
@@ -35,7 +35,7 @@ def pick_point(ranges: Ranges, condition: Expr, random: Random | None, where: st
     first case of the condition that has a point. Linear conditions are solved; others are searched.
     """
     point = _in_box(ranges, random)
-    for parts in _independent(sympy.And.make_args(without_negation(condition))) if condition is not sympy.true else ():
+    for parts in _independent(conjuncts(without_negation(condition))) if condition is not sympy.true else ():
         names = sorted(set().union(*map(names_in, parts)))
         if len(names) > MAX_COUPLED:
             raise ModelError(f"{where}: a condition may tie at most {MAX_COUPLED:,} variables together")
@@ -143,7 +143,7 @@ class _Search:
             narrow = None if any(part is sympy.false for part in parts) else _narrowed(ranges, chosen)
             if narrow is not None and choices:
                 cases = self.random.sample(choices[0].args, len(choices[0].args)) if self.random else choices[0].args
-                pending += [(narrow, chosen, [*sympy.And.make_args(c), *choices[1:]]) for c in cases[::-1]]
+                pending += [(narrow, chosen, [*conjuncts(c), *choices[1:]]) for c in cases[::-1]]
             elif narrow is not None and (point := self._solve(narrow, chosen)) is not None:
                 return point
             else:

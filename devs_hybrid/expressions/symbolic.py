@@ -81,6 +81,11 @@ def symbols_of(expression: Expr) -> tuple[Any, ...]:
     return tuple(sorted(expression.free_symbols, key=lambda found: (found.name, type(found).__name__)))
 
 
+def conjuncts(condition: Expr) -> tuple[Expr, ...]:
+    """The parts that `and` joins, in a fixed order. SymPy's `make_args` gives them in the order of their hashes."""
+    return tuple(condition.args) if isinstance(condition, sympy.And) else (condition,)
+
+
 def names_in(expression: Expr | Range) -> set[str]:
     """The names that an expression reads, without the clock and `at(...)`."""
     if isinstance(expression, Range):

@@ -7,10 +7,13 @@ from collections.abc import Sequence
 
 from .buffers import Table
 from .expansion import DEGREE, EARLY
-from .forecast import UNKNOWN, Forecast, Instruction, comparison_tolerance, revise
+from .forecast import UNKNOWN, Forecast, Instruction, comparison_tolerance, revise, truth
 from .formula import Breakdown, Formula, Signals
 from .polynomial import Polynomial
-from .signs import scan_signs
+from .signs import scan_signs, sign_within
+
+_NO_SPAN = -1.0  # asks for a value alone
+_PLAINLY = 1000.0  # times its noise
 
 
 class Condition:
@@ -18,6 +21,7 @@ class Condition:
 
     formulas: Sequence[Formula]
     program: Sequence[Instruction]
+    uncertainty: float = 0.0  # if the last forecast started on a border, that of the time at which it is there
 
     def __init__(self, formulas: Sequence[Formula], program: Sequence[Instruction]) -> None:
         self.formulas, self.program = formulas, program
@@ -52,6 +56,7 @@ class Condition:
                 series, reach, formula.noise, zeros, count, float(index)
             )
             uncertainty = max(uncertainty, spread)
+        self.uncertainty = uncertainty
         size, changed, full, undecided = revise(
             rows, len(old), self.program, time, uncertainty, span, zeros, count, signs
         )
@@ -63,12 +68,22 @@ class Condition:
             self.fail()
         return len(rows) > 0 and rows[0][0] == time and rows[0][2] != 0.0
 
+    def plainly_holds(self, signals: Signals, time: float) -> bool:
+        """Whether it holds by a wide margin. This looks at values alone: at no root and no forecast."""
+        signs = self._storage(self.nothing())[2]
+        for index in range(len(self.formulas)):
+            formula = self.formulas[index]
+            series = self._attempt(formula, signals, time, _NO_SPAN)[0]
+            sign = sign_within(series[0], _PLAINLY * formula.noise) if len(series) else 0
+            signs[0][index] = signs[1][index] = sign if sign else UNKNOWN
+        return truth(self.program, signs[0], signs[1], signs[2])[0] != 0
+
     def _compared(self, formula: Formula, signals: Signals, time: float, span: float) -> tuple[Polynomial, float, bool]:
         """The series of one comparison, for how much of `span` it shows the sign, and whether a kink ends that."""
         series, at_kink = formula.expand(signals, time, DEGREE), False
-        if formula.is_taped:
+        if formula.is_taped and span != _NO_SPAN:
             tolerance = comparison_tolerance(series, formula.noise)
-            span, at_kink = formula.reach(time, span, len(series), tolerance, formula.noise)
+            span, at_kink = formula.reach(time, span, len(series), tolerance, 0.0, formula.noise)
         return series, span, at_kink
 
     # The compiled kernel has its own form of the rest.

@@ -6,11 +6,11 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from .clock import EPSILON, shortest_step
-from .polynomial import Polynomial, enclosure, nth_root, tail
+from .clock import EPSILON, TINY, shortest_step
+from .polynomial import Polynomial, enclosure, leading_term, nth_root, tail
 from .remainder import bound_errors, bound_polynomial_errors
 from .signs import leaving, sign_within
-from .tape import CONSTANT, COS, EXP, INPUT, SELECT, SIGN, TEST, Operation
+from .tape import CONSTANT, COS, EXP, FLAT, INPUT, SELECT, SIGN, TEST, Operation
 from .taylor import first_coefficients, has_no_series, next_coefficients
 
 DEGREE = 12  # the highest of any series
@@ -27,7 +27,7 @@ class Workspace(NamedTuple):
     result: int
     rows: Any  # polynomials; tuples if it is `cubic`
     noises: list[float]
-    ties: list[int]  # the sign taken where the argument of a SIGN is within its noise
+    ties: list[int]  # the sign taken where the argument of a SIGN is within its noise; elsewhere, 1 for an overflow
     live: list[int]  # whether the result depends on the row, given the branches taken
     chosen: list[int]  # the live SIGN rows, and at the end the live rows whose higher coefficients are computed
     counts: list[int]  # where those start, and how many SIGN rows there are
@@ -61,25 +61,75 @@ def expand(work: Workspace, fed: int, offsets: Polynomial) -> int:
     """
     operations, rows = work.operations, work.rows
     # On a kink, try the branches until one agrees with the side to which it makes the argument move.
-    tries = 12 + len(operations) // 2
-    for attempt in range(tries):
+    tries, settled = 12 + len(operations) // 2, False
+    while True:
         first_coefficients(operations, rows, work.constants, work.noises, work.ties)
         branch = _choose_rows(work)
         if branch == BROKEN:
-            return BROKEN
-        active = work.chosen[work.counts[0] :]
-        for k in range(1, len(rows[0])):
-            if fed >= 0 and k < len(offsets):
-                rows[fed][k] = rows[work.result][k - 1] / k - offsets[k]
-            next_coefficients(operations, rows, k, active, work.constants)
-        if not _mend_a_tie(work, attempt >= tries - 4):
-            return branch
+            if settled or not _clear_ties(work):
+                return BROKEN
+            settled = True  # the branch ahead has no value yet, so the one of this very instant shields it
+        else:
+            active = work.chosen[work.counts[0] :]
+            for k in range(1, len(rows[0])):
+                if fed >= 0 and k < len(offsets):
+                    rows[fed][k] = rows[work.result][k - 1] / k - offsets[k]
+                next_coefficients(operations, rows, k, active, work.constants)
+            if not _flatten_an_overflow(work):
+                tries -= 1
+                if settled or not _mend_a_tie(work, tries < 4):
+                    return branch
+                if tries == 0 and jump_uncertainty(work) >= 0.0:
+                    return SLIDING
+                settled = tries == 0  # where the branches meet, either will do
+            for i in active:
+                for k in range(1, len(rows[i])):
+                    rows[i][k] = 0.0
         for i in range(len(operations)):
             work.live[i] = 0
+
+
+def _clear_ties(work: Workspace) -> bool:
+    """Returns whether any was broken."""
+    found = False
+    for i in range(len(work.operations)):
+        if work.operations[i][0] == SIGN:
+            found, work.ties[i] = found or work.ties[i] != 0, 0
+    return found
+
+
+def _flatten_an_overflow(work: Workspace) -> bool:
+    """Mark the first row whose series overflowed, as it does very near a singularity, and tell whether one did."""
+    rows, active, total = work.rows, work.chosen[work.counts[0] :], 0.0
+    for i in active:
+        total += rows[i][len(rows[i]) - 1]
+    for k in range(1, 0 if abs(total) < math.inf else len(rows[0])):
         for i in active:
-            for k in range(1, len(rows[i])):
-                rows[i][k] = 0.0
-    return SLIDING
+            if not abs(rows[i][k]) < math.inf:
+                work.ties[i] = 1
+                return True
+    return False
+
+
+def jump_uncertainty(work: Workspace) -> float:
+    """If the result jumps at a kink that the last expansion is on, the uncertainty of that kink's time; else -1."""
+    rows, noises, found = work.rows, work.noises, -1.0
+    for position in range(work.counts[1]):
+        i = work.chosen[position]
+        a, tie = work.operations[i][1], work.ties[i]
+        if sign_within(rows[a][0], noises[a]) == 0:
+            (above, above_noise), (below, below_noise) = _with_tie(work, i, 1), _with_tie(work, i, -1)
+            _with_tie(work, i, tie)
+            slope = abs(rows[a][1]) if len(rows[a]) > 1 else 0.0
+            if abs(above - below) > 2.0 * (above_noise + below_noise):
+                found = max(found, noises[a] / slope if slope > 0.0 else 0.0)
+    return found
+
+
+def _with_tie(work: Workspace, row: int, side: int) -> tuple[float, float]:
+    work.ties[row] = side
+    first_coefficients(work.operations, work.rows, work.constants, work.noises, work.ties)
+    return work.rows[work.result][0], work.noises[work.result]
 
 
 def with_sign(branch: int, row: int, side: int) -> int:
@@ -104,7 +154,9 @@ def _choose_rows(work: Workspace) -> int:
             chosen[signs], signs, branch = i, signs + 1, with_sign(branch, i, int(value))
         elif code != TEST:
             live[a if code == EXP else c if code == SELECT and rows[a][0] == 0.0 else b] = 1
-            if abs(value) < math.inf and not has_no_series(code, rows[a][0], work.noises[a]):
+            if work.ties[i] or has_no_series(code, rows[a][0], work.noises[a]):
+                live[i] = FLAT
+            elif abs(value) < math.inf:
                 first_active -= 1
                 chosen[first_active] = i
     work.counts[0], work.counts[1] = first_active, signs
@@ -172,20 +224,22 @@ def reach(
     guess: float,
     kept: int,
     tolerance: float,
+    relative: float,
     memory: float,
     clearance: float,
 ) -> tuple[float, bool]:
     """How much of `span` the first `kept` coefficients are good for, and whether a kink ends that time.
 
-    They are good while their error is within `tolerance`, or while the value surely stays more than `clearance` from
-    zero. For a flow it is the error's integral that counts, over at most the `memory` of its variable; for anything
-    else `memory` is 0. An endless span is tried from `guess`. NaN means that the value stops being finite.
+    They are good while their error is within `tolerance` plus the share `relative` of how far they move, or while the
+    value surely stays more than `clearance` from zero. For a flow it is the integral that counts, over at most the
+    `memory` of its variable; for anything else `memory` is 0. An endless span is tried from `guess`. NaN means that the
+    value stops being finite.
     """
     dropped = tail(series, kept, 1.0) > 0.0
     if whole and not dropped and work.counts[1] == 0:
         return span, False
     extra = 1 if memory > 0.0 else 0
-    if dropped and span == math.inf and series[kept] != 0.0:
+    if dropped and span == math.inf and series[kept] != 0.0 and tolerance > TINY:
         span = 0.9 * nth_root(tolerance * (1 + extra * kept) / abs(series[kept]), kept + extra)
         if span > memory > 0.0:
             span = 0.9 * nth_root(tolerance / (memory * abs(series[kept])), kept)
@@ -197,7 +251,8 @@ def reach(
         excess = error + left_out
         if memory > 0.0 and excess > 0.0:
             excess = min((error + left_out / (1 + kept)) * cut, excess * memory)
-        error, excess = error + left_out, excess / tolerance
+        moved = leading_term(series, 1 - extra, cut) * (cut if extra else 1.0) if relative > 0.0 else 0.0
+        error, excess = error + left_out, excess / (tolerance + relative * moved)
         if clearance < math.inf and not excess <= 1.0:
             low, high = enclosure(series, cut)
             excess = 0.0 if min(-low, high) + error + clearance < 0.0 else excess

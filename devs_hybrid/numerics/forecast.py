@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 
 from .buffers import Table, put
-from .clock import RESOLUTION, shortest_step
+from .clock import RESOLUTION, TINY, shortest_step
 from .polynomial import Polynomial
 from .tape import sign_bit
 
@@ -27,7 +27,7 @@ MOST_PAST = 2  # rows about the past, on which the supervisor may not have acted
 
 def comparison_tolerance(series: Polynomial, noise: float) -> float:
     """How far the series of a nonlinear comparison may be off where it is near zero."""
-    return max(noise / 4.0, 1e-14 * abs(series[0]), 1e-40)
+    return max(noise / 4.0, 1e-14 * abs(series[0]), TINY)
 
 
 def truth(program: Sequence[Instruction], at: list[int], after: list[int], stack: list[int]) -> tuple[int, int]:

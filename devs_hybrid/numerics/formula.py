@@ -14,6 +14,7 @@ from .expansion import (
     Workspace,
     expand,
     feed_back,
+    jump_uncertainty,
     next_guess,
     partial_derivative,
     reach,
@@ -79,7 +80,17 @@ class Formula:
         raise NotImplementedError
 
     def value(self, signals: Signals, time: float) -> float:
-        return self.expand(signals, time, 0)[0]
+        """Takes the inputs as exact, so `noise` is the rounding of this step alone.
+
+        An error bound that one reset handed to the next would grow without end wherever resets mix variables.
+        """
+        return self.expand(
+            {port: Segment(signals[port].time, signals[port].coefficients) for port in self.ports}, time, 0
+        )[0]
+
+    def jump_uncertainty(self) -> float:
+        """See `expansion.jump_uncertainty`."""
+        return -1.0 if self.work.cubic else jump_uncertainty(self.work)
 
     def integrate(self, signals: Signals, time: float, value: float, x: Polynomial) -> None:
         """Fill x with the integral of this flow, starting at `value`."""
@@ -99,13 +110,17 @@ class Formula:
         """The partial derivative by its own variable, after `solve`."""
         raise NotImplementedError
 
-    def reach(self, time: float, span: float, kept: int, tolerance: float, clearance: float) -> tuple[float, bool]:
+    def reach(
+        self, time: float, span: float, kept: int, tolerance: float, relative: float, clearance: float
+    ) -> tuple[float, bool]:
         """For how much of `span` the last series is good as a value. See `expansion.reach`."""
-        return self._reach(self.work, self.series, time, span, kept, tolerance, 0.0, clearance)
+        return self._reach(self.work, self.series, time, span, kept, tolerance, relative, 0.0, clearance)
 
-    def flow_reach(self, time: float, span: float, kept: int, tolerance: float, memory: float) -> tuple[float, bool]:
+    def flow_reach(
+        self, time: float, span: float, kept: int, tolerance: float, relative: float, memory: float
+    ) -> tuple[float, bool]:
         """The same for a flow, of which the integral counts."""
-        return self._reach(self.work, self.series, time, span, kept, tolerance, memory, math.inf)
+        return self._reach(self.work, self.series, time, span, kept, tolerance, relative, memory, math.inf)
 
     def _reach(
         self,
@@ -115,12 +130,15 @@ class Formula:
         span: float,
         kept: int,
         tolerance: float,
+        relative: float,
         memory: float,
         clearance: float,
     ) -> tuple[float, bool]:
         if not self.is_taped and len(series) <= kept:
             return span, False
-        step, at_kink = reach(work, series, self.whole, time, span, self.guess, kept, tolerance, memory, clearance)
+        step, at_kink = reach(
+            work, series, self.whole, time, span, self.guess, kept, tolerance, relative, memory, clearance
+        )
         if math.isnan(step):
             self.fail(BROKEN)
         if step < math.inf and not at_kink:
@@ -243,10 +261,12 @@ class CubicFlow(Taped):
     def gain(self) -> float:
         return self._gain if self.work.cubic else super().gain()
 
-    def flow_reach(self, time: float, span: float, kept: int, tolerance: float, memory: float) -> tuple[float, bool]:
+    def flow_reach(
+        self, time: float, span: float, kept: int, tolerance: float, relative: float, memory: float
+    ) -> tuple[float, bool]:
         if self.work.cubic:
             finite, self.whole = complete_cubic(self.work, len(self.ports), self.degree)
             if not finite:
                 raise self.fault(BROKEN)
             self.series = self.work.rows[self.result]
-        return super().flow_reach(time, span, kept, tolerance, memory)
+        return super().flow_reach(time, span, kept, tolerance, relative, memory)

@@ -38,6 +38,17 @@ def tail(p: Polynomial, first: int, s: float) -> float:
     return total
 
 
+def leading_term(p: Polynomial, first: int, s: float) -> float:
+    """The size at `s` of the lowest term, from the `first` on, that is not zero."""
+    for k in range(first, len(p)):
+        if p[k] != 0.0:
+            size = abs(p[k])
+            for _ in range(k):
+                size *= s
+            return size
+    return 0.0
+
+
 def enclosure(p: Polynomial, span: float) -> tuple[float, float]:
     """Bounds on p over [0, span], by Horner's rule on intervals."""
     low = high = 0.0

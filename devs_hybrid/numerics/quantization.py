@@ -30,6 +30,22 @@ def error_band(value: float, quantum: float, order: int) -> float:
     return 0.0 if order <= CLASSIC_ORDER else min(32.0 * quantum, 1e-9 * max(1.0, abs(value)))
 
 
+def relative_band(tolerance: float, peak: float, size: float, drift: float) -> float:
+    """The same for a variable whose quantum shrinks with it. It still has errors from when it was at its `peak`,
+    and the `drift` that its inputs' errors cause."""
+    return max(min(32.0 * tolerance * peak, 1e-9 * size), 32.0 * drift)
+
+
+def time_to_pole(x: Polynomial) -> float:
+    """When x becomes infinite, if its first terms are those of a power or a logarithm that does; else infinity."""
+    if len(x) < 4 or x[1] == 0.0 or x[2] == 0.0:
+        return math.inf
+    # If the slope is (T - t)^-b, the ratios of its coefficients are b / T and (b + 1) / 2T.
+    first, second = 2.0 * x[2] / x[1], 1.5 * x[3] / x[2]
+    rate = 2.0 * second - first
+    return 1.0 / rate if first > 0.99 * rate > 0.0 else math.inf
+
+
 def valid_until(since: float, due: float) -> float:
     """Guards may look a little past the end of a step, so that even its last sliver shows them the direction."""
     return due + (due - since) * _LOOK_AHEAD

@@ -18,6 +18,7 @@ from .tape import (
     COS,
     DIVIDE,
     EXP,
+    FLAT,
     INPUT,
     LOG,
     MULTIPLY,
@@ -31,17 +32,23 @@ from .tape import (
     power,
     safe_exp,
 )
-from .taylor import has_no_series
 
 
 def _product_tail(a: Polynomial, b: Polynomial, span: float, integrated: bool) -> float:
     """A bound on the terms of `a * b` beyond their common degree, or on those of the integral of `a * b'`."""
-    degree, upper, total = len(a) - 1, 0.0, 0.0
-    for i in range(1, degree + 1):
-        j = degree + 1 - i
-        upper = upper * span + abs(b[j]) * (j if integrated else 1.0)
-        total += abs(a[i]) * upper
-    for _ in range(degree + 1):
+    degree, total, scale, powers = len(a) - 1, math.inf, 1.0, len(a)
+    for _ in range(2):
+        upper = total = 0.0
+        for i in range(1, degree + 1):
+            j = degree + 1 - i
+            upper = upper * span + scale * abs(b[j]) * (j if integrated else 1.0)
+            total += scale * abs(a[i]) * upper
+        if total < math.inf or powers < len(a):
+            break
+        # Very near a singularity the coefficients' products overflow, unless each is scaled by the span first.
+        for _ in range(len(a) // 2):
+            scale, powers = scale * span, powers - 2
+    for _ in range(powers):
         total *= span
     return total / (degree + 1) if integrated else total
 
@@ -147,7 +154,7 @@ def bound_errors(
                 second = product_range(constants[c + 1], constants[c + 1], lows[b], highs[b])
                 least, most = first[0] + second[0] + constants[c + 2], first[1] + second[1] + constants[c + 2]
                 error = abs(constants[c]) * errors[a] + (abs(constants[c + 1]) * errors[b] if a != b else 0.0)
-            elif not has_no_series(code, rows[a][0], noise[a]):
+            elif live[i] != FLAT:
                 smallest = max(lows[b], -highs[b])
                 error = _series_error(code, rows[i], rows[a], rows[b], errors[a], errors[b], smallest, span)
             # Where the series fails, or the function is flat, the plain range gives the better bound.

@@ -23,6 +23,7 @@ TEST = 14  # 1 if the sign in row a is among the bits of the number b, else 0
 SELECT = 15  # b if a is not 0, else c
 COMBINE = 16  # only in folded tapes: the constants from the c-th on are a weight of a, one of b, and a term to add
 
+FLAT = 2  # marks a live row whose series is only its value, because it has no other or that overflows
 NEGATIVE, ZERO, POSITIVE = 1, 2, 4  # the bits that TEST accepts
 
 Operation = tuple[int, int, int, int]

@@ -105,7 +105,7 @@ def has_no_series(code: int, u: float, noise: float) -> bool:
     if code == EXP:
         return u > 300.0
     if code == POWER:
-        return abs(u) <= max(noise, 1e-24)
+        return abs(u) <= noise
     return code == ASIN and abs(u) >= 1.0 - 4.0 * noise
 
 

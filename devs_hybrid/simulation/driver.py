@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic.integrator import QuantizedIntegrator
 from ..atomic.journal import Halt, Journal
 from ..atomic.supervisor import AT_ONCE
 from ..coupled.network import Wiring
@@ -19,8 +18,8 @@ from ..errors import ModelError, RunWarning, SimulationError, suggestion
 from ..garbage import no_collection
 from ..model.parts import Part
 from ..model.system import Pin, System
-from ..numerics.quantization import CLASSIC_ORDER
 from . import compiled
+from .advice import SlowRunWatch
 from .progress import Progress
 from .run import Run
 from .signal import Signal
@@ -53,24 +52,14 @@ class Simulation:
             set_up = compiled.assemble if kernel == "compiled" else Wiring
             self.setup: Any = set_up(system, self.settings, self.journal, recorded)
 
-    def too_small(self, run: Run) -> str | None:
-        """A recorded state that a guard reads, and whose whole size is within a hundred thousand default quanta."""
-        for leaf, model in self.setup.coupled_automata() if self.settings.order > CLASSIC_ORDER else ():
-            for child in model.children:
-                if isinstance(child, QuantizedIntegrator) and child.x_port.is_read:
-                    signal, small = run.signals.get(leaf.qualified(child.variable)), 1e5 * self.settings.tolerance
-                    if signal and abs(signal.coefficients[0, 0]) < small and signal.coefficients[:, -1].any():
-                        size = abs(signal.sample()[1]).max()
-                        if 1e-15 < size < small:
-                            return signal.name
-        return None
-
-    def run(self, progress: bool | None = None) -> Run:
-        """However the run ends, it is returned: nothing is raised for it."""
+    def run(self, progress: bool | None = None, advise: bool = False) -> Run:
+        """However the run ends, it is returned: nothing is raised for it. With `advise`, a slow run warns."""
         journal, kernel, paths = self.journal, self.kernel, self.setup.paths()
         counts = [0] * len(paths)
         with Progress(self.setup.system.model.name, journal.until, progress) as bar:
-            frame = _Frame(journal, bar.update)
+            frame = _Frame(
+                journal, [bar.update, *([SlowRunWatch(self.setup, kernel, paths, counts).update] if advise else [])]
+            )
             try:
                 if kernel == "compiled":
                     with no_collection():
@@ -79,6 +68,7 @@ class Simulation:
                     (pypdevs_bridge if kernel == "pypdevs" else coordinator).coordinate(
                         self.setup.root, frame.go_on, counts
                     )
+                    self.setup.finish()
             except KeyboardInterrupt:
                 journal.halts.append(Halt(min(frame.time, journal.until), "interrupted", "it was stopped with Ctrl-C"))
             except SimulationError as error:
@@ -93,8 +83,8 @@ class Simulation:
 class _Frame:
     """Decides before each round whether the run goes on, and passes on progress and advice."""
 
-    def __init__(self, journal: Journal, report: Callable[[float], None]) -> None:
-        self.journal, self.report = journal, report
+    def __init__(self, journal: Journal, reports: list[Callable[[float], None]]) -> None:
+        self.journal, self.reports = journal, reports
         self.end = max(journal.until * (1.0 + _OVERRUN), 1e-23)
         self.time, self.rounds, self.advised = 0.0, 0, False
 
@@ -109,7 +99,8 @@ class _Frame:
 
     def pass_on(self, time: float) -> None:
         self.time = time
-        self.report(time)
+        for report in self.reports:
+            report(time)
         if self.journal.advice and not self.advised:
             self.advised = True
             warnings.warn(self.journal.advice, RunWarning, 6)

@@ -10,6 +10,7 @@ from typing import Any
 from ..errors import ModelError, RunWarning, SimulationError, suggestion
 from ..model.parts import Part
 from ..model.script import Script
+from .advice import slips
 from .driver import Simulation
 from .run import Run
 
@@ -30,10 +31,11 @@ def simulate(
 ) -> Run:
     """Simulate one run of a model from time 0 to `until`, which an example knows for itself.
 
-    `method` is "qss1" to "qss12", "liqss1" to "liqss3" or "dqss". The quantum of a variable is
-    `tol * max(1, abs(x))`, unless `quantum` fixes it for all or by name. `kernel` is "pypdevs", the default whenever
-    PythonPDEVS is installed, "builtin", or "compiled". `policy` is "earliest", "latest" or "random", which draws from
-    `seed`. `record` names the variables to keep; `record=[]` keeps only the switches.
+    With no `method`, each step's error is `tol` times the variable's own size. A named one is "qss1" to "qss12",
+    "liqss1" to "liqss3" or "dqss", and its quantum is `tol * max(1, abs(x))`. `quantum` fixes that, for all variables
+    or by name. `kernel` is "pypdevs", the default whenever PythonPDEVS is installed, "builtin", or "compiled".
+    `policy` is "earliest", "latest" or "random", which draws from `seed`.
+    `record` names the variables to keep; `record=[]` keeps only the switches.
 
     A Zeno or blocked run ends early with a `RunWarning`, and Ctrl-C ends it as "interrupted". One that breaks down
     raises a `SimulationError` whose `run` holds the trace.
@@ -44,12 +46,13 @@ def simulate(
     simulation = Simulation(
         model, until, record, kernel, method=method, tol=tol, quantum=quantum, policy=policy, seed=seed
     )
-    run = simulation.run(progress)
+    for slip in slips(simulation.setup.system):
+        warnings.warn(slip, RunWarning, 2)
+    run = simulation.run(progress, advise=True)
     if run.status == "error":
         raise SimulationError(f"at t = {run.end_time:.9g}: {run.reason}", run)
-    if tol is None and quantum is None and (name := simulation.too_small(run)):
-        advice = f"{name} stays so small that the default quantum is coarse for it; set quantum={{{name!r}: ...}}"
-        warnings.warn(advice, RunWarning, 2)
+    for warning in simulation.journal.warnings:
+        warnings.warn(warning, RunWarning, 2)
     if run.status != "finished":
         warnings.warn(f"the run ended as {run.status} at t = {run.end_time:.9g}: {run.reason}", RunWarning, 2)
     return run

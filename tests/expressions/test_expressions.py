@@ -109,7 +109,7 @@ def test_a_series_stays_within_its_tolerance_for_all_of_its_reach(text, kept, to
     try:
         formula = Binder({symbol("k"): 1.3}).formula(parse(text, "test"), "test")
         series = formula.expand({name: Segment(0.0, path) for name, path in paths.items()}, 0.0, kept)[:kept]
-        reach, _ = formula.reach(0.0, 3.0, kept, tolerance, math.inf)
+        reach, _ = formula.reach(0.0, 3.0, kept, tolerance, 0.0, math.inf)
     except (dh.ModelError, Breakdown):
         assume(False)
     truth = compile(text.replace("^", "**"), "text", "eval")

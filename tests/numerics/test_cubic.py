@@ -80,7 +80,7 @@ def test_the_series_is_good_for_as_long_as_it_says(text, seed, order, span):
     x, y = rng.normal(size=(2, max(order, 2))).tolist()
     quick, tolerance = flow(text), 10.0 ** rng.uniform(-6, 0)
     series = Polynomial(quick.expand({"x": Segment(0.0, x), "y": Segment(0.0, y)}, 0.0, order)[:order])
-    step, _ = quick.flow_reach(0.0, span, order, tolerance, 0.0)
+    step, _ = quick.flow_reach(0.0, span, order, tolerance, 0.0, 0.0)
     exact = sympy.lambdify([symbol("x"), symbol("y")], parse(text, "test"), "math")
     grid = np.linspace(0, min(step, 1e3), 50)[:-1]
     assert step > 0

@@ -7,17 +7,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import TYPE_CHECKING
 
 from ...atomic.journal import Journal
 from ...coupled.settings import Settings
 from ...errors import ModelError
 from ...extras import require
-from ...model.system import Pin, System
+from ...model.automaton import Automaton
+from ...model.system import Leaf, Pin, System
 
 if TYPE_CHECKING:
     from .assembly import Assembly
+
+
+def refusal(leaves: Iterable[Leaf], settings: Settings) -> str:
+    """The first thing in a run that cannot be compiled, if there is one."""
+    if settings.method == "dqss" or settings.script:
+        return "a script" if settings.script else "the method dqss"
+    for leaf in leaves:
+        if not isinstance(leaf.part, Automaton):
+            return f"{leaf.name}: a {type(leaf.part).__name__}"
+        for edge in leaf.part.edges:
+            if edge.call:
+                return f"{leaf.name}, {edge}: a Python function"
+        for location in leaf.part.locations.values() if settings.policy == "random" else ():
+            if location.constrained_rates():
+                return f"{leaf.name}, location {location.name!r}: random joint rates"
+    return ""
 
 
 def assemble(system: System, settings: Settings, journal: Journal, recorded: Collection[Pin]) -> Assembly:

@@ -11,7 +11,6 @@ import numpy as np
 from ...atomic.journal import Journal, Track
 from ...atomic.supervisor import most_at_once
 from ...atomic.turns import Turns
-from ...coupled.automaton import CoupledAutomaton
 from ...coupled.settings import Settings
 from ...coupled.setup import Setup
 from ...coupled.start import Start
@@ -33,7 +32,7 @@ class Assembly(Setup):
 
     def __init__(self, system: System, settings: Settings, journal: Journal, recorded: Collection[Pin]) -> None:
         super().__init__(system, settings, journal, recorded)
-        self.journal, self.leaves = journal, system.leaves
+        self.leaves = system.leaves
         self.templates = Templates(self.leaves, settings, journal, recorded, self._add_shared())
         self.memory = Memory(sum(each.flat.image.size * len(each.leaves) for each in self.templates.distinct))
         self.first, self._chosen = np.zeros((2, len(self.leaves)), np.int64)
@@ -58,9 +57,6 @@ class Assembly(Setup):
 
     def starts(self) -> Iterable[tuple[Leaf, Start]]:
         return list(zip(self.leaves, self.templates.starts, strict=True))
-
-    def coupled_automata(self) -> Iterable[tuple[Leaf, CoupledAutomaton]]:
-        return [(leaf, template.flat.coupled) for leaf, template in self._pairs()]
 
     def tracks(self) -> tuple[Records, list[Track]]:
         """The record of each track, and the journal's own."""

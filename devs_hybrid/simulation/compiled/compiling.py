@@ -67,7 +67,7 @@ _INLINED = frozenset(
     enclosure length shift tail travel recentre leaving next_coefficients _product_error _product_tail _size
     reach _remainder expand_cubic complete_cubic integrate time_to_deviate _parabola_exit refit_offsets limit_slope
     write hold load equals record send solve flow_reach _reach _workspace _integrate requantize step_length
-    _step_at_order _follow_inputs _requantize _schedule some_variant last_variant <lambda>
+    _step_at_order _follow_inputs _requantize _schedule band some_variant last_variant <lambda>
     """.split()
 )
 

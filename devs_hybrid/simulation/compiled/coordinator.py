@@ -17,6 +17,7 @@ class Coordinator:
     end: float = 0.0
     round: int = 0
     journal: CompiledJournal
+    models: list[CompiledModel]
     supervisors: list[CompiledSupervisor]
     heap: list[CompiledModel]
     times: list[float]
@@ -31,7 +32,11 @@ class Coordinator:
         if self.round == 0:
             self._start()
         while budget > 0 and not self.journal.needs_python:
-            if self.journal.halted or not (self.sender_count or self.times[0] <= self.end):
+            if self.journal.halted:
+                return True
+            if not (self.sender_count or self.times[0] <= self.end):
+                for model in self.models:
+                    model.finish()
                 return True
             self.round, self.touched_count = self.round + 1, 0
             if self.sender_count:

@@ -107,7 +107,7 @@ class Flattening:
             for formula in dict.fromkeys(atomic.formulas.values()):
                 self._add_formula(formula, {})
         elif isinstance(atomic, LevelCrossing):
-            watched = self.supervisor.watched[f"#{atomic.name}"]
+            watched = self.supervisor.watched.get(f"#{atomic.name}")
             extend(atomic, supervisor=self.supervisor, jump=watched if isinstance(watched, Jump) else None)
             self._add_condition(atomic.condition, {})
 
@@ -162,6 +162,7 @@ class Flattening:
         for emit in jump.emits:
             self._add_formula(emit.formula, {})
         self._add_condition(jump.guard, {})
+        self._add_condition(jump.skips, {})
         self._add_condition(jump.admits, trials)
         changed = [*changed, *jump.reflowed, *(reset.variable for reset in jump.resets)]
         listeners = self._hearing(entry_ports(jump.source.name, jump.target.name, changed))

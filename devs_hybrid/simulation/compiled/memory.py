@@ -178,6 +178,12 @@ class Records:
         """The records that a field refers to."""
         return Records(self.memory, cls or self._fields[name].item, self.memory.place(self[name]))
 
+    def copy_to(self, thing: object) -> None:
+        """Give the object that a single record stands for the record's numbers."""
+        for name, field in self._fields.items():
+            if field.length is None and field.item in (float, int, bool):
+                setattr(thing, name, field.item(self[name]))
+
     def point(self, name: str, table: Any, firsts: Any = 0, lengths: Any = None) -> Any:
         """Let a list be an array, or for each record a part of it. The array lives as long as this object."""
         words, places = self.memory.words, self.places + self._fields[name].word

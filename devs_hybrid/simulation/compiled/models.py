@@ -11,7 +11,7 @@ from ...atomic.function import StaticFunction
 from ...atomic.integrator import QuantizedIntegrator
 from ...atomic.messages import Port
 from ...atomic.policies import Earliest, Latest, Policy, Randomly
-from ...atomic.quantizer import Liqss, Qss, Quantizer
+from ...atomic.quantizer import Liqss, Qss, Quantizer, RelativeQss
 from ...atomic.scheduled import Scheduled
 from ...atomic.supervisor import Supervisor
 from ...numerics.polynomial import Polynomial
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 NOT_IN_HEAP = -1
 # Why a model halts the run, besides the codes of a failed expansion (below 0) and of a supervisor (from 0).
-RUNAWAY, FLOODED = 10, 20
+RUNAWAY, FLOODED, CONTRADICTED = 10, 20, 21
 
 
 class CompiledModel(Scheduled):
@@ -153,11 +153,15 @@ class CompiledCrossing(CompiledModel, LevelCrossing):
     def _send_forecast(self) -> None:
         self.has_output = True
 
+    def contradict(self) -> None:
+        self.halt_at(self.time, CONTRADICTED)
+
     def deliver(self, coordinator: Coordinator) -> None:
         supervisor, stay = self.supervisor, self.supervisor.stay
         coordinator.tell(supervisor, self.time, SMOOTH)
         if self.visit == stay.visit:
             stay.latest_news, supervisor.has_forecasts = self.time, True
+            stay.zeno_limit = min(stay.zeno_limit, self.zeno_limit)
             if self.jump:
                 self.jump.forecast = self.forecast
             else:
@@ -291,5 +295,5 @@ class CompiledRandomly(Randomly):
 
 
 VARIANTS[CompiledModel] = (CompiledIntegrator, CompiledFunction, CompiledCrossing, CompiledSupervisor)
-VARIANTS[Quantizer] = (Qss, Liqss)
+VARIANTS[Quantizer] = (Liqss, Qss, RelativeQss)
 VARIANTS[Policy] = (Earliest, Latest, CompiledRandomly)

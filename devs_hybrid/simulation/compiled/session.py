@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...atomic.journal import Switch
+from ...atomic.integrator import QuantizedIntegrator
+from ...atomic.journal import MOST_WARNINGS, Switch
 from ...atomic.policies import Randomly
 from ...numerics.buffers import MOST_COEFFICIENTS
 from . import entry
 from .assembly import Assembly
 from .memory import Records
-from .models import FLOODED, RUNAWAY, CompiledIntegrator, CompiledModel, CompiledRandomly, CompiledSupervisor
+from .models import CONTRADICTED, FLOODED, RUNAWAY, CompiledRandomly, CompiledSupervisor
 from .recording import Recording
 
 _SLICE = 100_000  # transitions between two chances to show progress and to notice Ctrl-C
+_COUNT_EVERY = 16  # slices between two counts of transitions, which the advice on a slow run reads
 _RANDOM_BATCHES = 16  # how many of a supervisor's largest needs are drawn at once
 
 
@@ -27,6 +30,7 @@ class Session:
         self.coordinator, count = assembly.coordinator, len(assembly.models.places)
         self.coordinator["end"] = end
         self.coordinator.point("supervisors", self.memory.address(assembly.supervisors.places))
+        self.coordinator.point("models", self.memory.address(assembly.models.places))
         self.coordinator.point("times", np.full(count + 1, math.inf))
         for name in ("heap", "touched", "senders"):
             self.coordinator.point(name, np.zeros(count, np.int64))
@@ -54,8 +58,12 @@ class Session:
         coordinator = self.coordinator.memory.address(self.coordinator.places)
         try:
             self._provide()
-            while not entry.advance(coordinator, _SLICE):
+            for slices in itertools.count():
+                if entry.advance(coordinator, _SLICE):
+                    break
                 self._provide()
+                if slices % _COUNT_EVERY == 0:
+                    counts[:] = self.assembly.models["transitions"].tolist()
                 self._report(report)
         finally:
             self._report(report)
@@ -82,13 +90,7 @@ class Session:
 
     def _report(self, report: Callable[[float], None]) -> None:
         if self.log["stiff"] and not self.journal.advice:
-            place = self.memory.place(self.log["stiff"])
-            model, watch = (
-                self.assembly.originals(place)[place],
-                Records(self.memory, CompiledIntegrator, place).follow("step_watch"),
-            )
-            model.step_watch.mean_step, model.step_watch.batch_start = watch["mean_step"], watch["batch_start"]
-            model.report_stiffness()
+            self._original(self.memory.place(self.log["stiff"]))[0].report_stiffness()
         report(float(self.coordinator["now"]))
 
     def _read_back(self, counts: list[int]) -> None:
@@ -98,6 +100,8 @@ class Session:
             self._read_switches()
         for place in models.places[~np.isnan(models["halt_time"])].tolist() if self.log["halted"] else ():
             self._halt(place)
+        for place in models.places[models["has_warning"] != 0][:MOST_WARNINGS].tolist():
+            self.journal.warnings.append(self._original(place)[0].warning())
         self.recording.read_back()
 
     def _read_switches(self) -> None:
@@ -112,20 +116,31 @@ class Session:
         columns = np.array(labels, object)[np.array(firsts)[journal.movers] + edges].T.tolist()
         journal.switches.extend(map(Switch._make, zip(times.tolist(), *columns, strict=True)))
 
+    def _original(self, place: int) -> tuple[Any, dict[int, Any]]:
+        """The Python model that a record stands for, with the record's numbers; and all those of its automaton."""
+        originals = self.assembly.originals(place)
+        model = originals[place]
+        record = Records(self.memory, type(model), place)
+        record.copy_to(model)
+        for watch in ("step_watch", "resolution_watch") if isinstance(model, QuantizedIntegrator) else ():
+            record.follow(watch).copy_to(getattr(model, watch))
+        return model, originals
+
     def _halt(self, place: int) -> None:
-        """Let the Python model that the record stands for put the halt into words."""
-        originals, record = self.assembly.originals(place), Records(self.memory, CompiledModel, place)
-        model, why, time = originals[place], int(record["fault_code"]), float(record["halt_time"])
-        model.time = float(record["time"])
+        """Let the Python model put a halt into words."""
+        model, originals = self._original(place)
+        why, time, formula = model.fault_code, model.halt_time, originals.get(self.memory.place(model.fault_formula))
         if why == FLOODED:
             self.journal.halt(
                 time, "zeno", f"{model.chart.name}: events arrive faster than it answers them at one instant"
             )
-        elif why >= RUNAWAY:
-            model.flow = originals[self.memory.place(record["fault_formula"])]
-            model.halt(model.runaway(why - RUNAWAY, float(record["fault_value"])))
-        elif why < 0:
-            model.halt(originals[self.memory.place(record["fault_formula"])].fault(why))
+        elif why == CONTRADICTED:
+            model.contradict()
+        elif formula and why >= RUNAWAY:
+            model.flow = formula
+            model.halt(model.runaway(why - RUNAWAY, model.fault_value))
+        elif formula and why < 0:
+            model.halt(formula.fault(why))
         else:
             location = Records(self.memory, CompiledSupervisor, place).follow("stay")["location"]
             model.stay.mode = list(model.chart.modes.values())[location - 1]

@@ -9,7 +9,16 @@ from typing import Annotated
 from ...numerics.buffers import Table, scratch
 from ...numerics.condition import Condition
 from ...numerics.cubic import UNSURE, WIDTH, complete_cubic, expand_cubic
-from ...numerics.expansion import BROKEN, DEGREE, Workspace, expand, feed_back, partial_derivative, series_size
+from ...numerics.expansion import (
+    BROKEN,
+    DEGREE,
+    Workspace,
+    expand,
+    feed_back,
+    jump_uncertainty,
+    partial_derivative,
+    series_size,
+)
 from ...numerics.forecast import MOST_AHEAD, MOST_PAST, Forecast
 from ...numerics.formula import Breakdown, Formula, Signals
 from ...numerics.polynomial import Polynomial, length
@@ -57,10 +66,14 @@ class CompiledSegment(Segment):
             p[k] = self.coefficients[k] if k < self.size else 0.0
         return recentre(p, self.time, time, self.noise, self.band)
 
-    def memorise(self, time: float) -> Polynomial:
+    def memorise(self, time: float, as_exact: bool) -> Polynomial:
         memo = self.memo[: self.size]
         if self.memo_time != time:
             self.memo_time, self.memo_noise = time, self.load(time, memo)
+        if as_exact:
+            for k in range(len(memo)):
+                memo[k] = self.coefficients[k]
+            self.memo_time, self.memo_noise = math.nan, recentre(memo, self.time, time, 0.0, 0.0)
         return memo
 
     def equals(self, time: float, p: Polynomial) -> bool:
@@ -102,6 +115,7 @@ class CompiledFormula(Formula):
     inputs: list[CompiledSegment]
     own_input: int = NO_INPUT
     ready: bool = False
+    is_exact: bool = False  # whether it takes its inputs as exact
     size: int = 0  # of the last series
     is_cubic: bool = False
     took_cubic: bool = False  # whether the last expansion could
@@ -137,6 +151,13 @@ class CompiledFormula(Formula):
     def expand(self, signals: Signals, time: float, degree: int) -> Polynomial:
         return self._expand_any(time, degree, NO_INPUT, scratch(0))
 
+    def value(self, signals: Signals, time: float) -> float:
+        self.is_exact = True
+        return self.expand(signals, time, 0)[0]
+
+    def jump_uncertainty(self) -> float:
+        return -1.0 if self.took_cubic or not self.is_taped else jump_uncertainty(self._workspace(self.size, False))
+
     def integrate(self, signals: Signals, time: float, value: float, x: Polynomial) -> None:
         self._integrate(time, value, NO_INPUT, scratch(0), x)
 
@@ -153,23 +174,27 @@ class CompiledFormula(Formula):
             return self.weights[self.own_input]
         return partial_derivative(self._workspace(self.size, False), len(self.inputs), self.own_input)
 
-    def reach(self, time: float, span: float, kept: int, tolerance: float, clearance: float) -> tuple[float, bool]:
-        return self._reach_any(time, span, kept, tolerance, 0.0, clearance)
+    def reach(
+        self, time: float, span: float, kept: int, tolerance: float, relative: float, clearance: float
+    ) -> tuple[float, bool]:
+        return self._reach_any(time, span, kept, tolerance, relative, 0.0, clearance)
 
-    def flow_reach(self, time: float, span: float, kept: int, tolerance: float, memory: float) -> tuple[float, bool]:
+    def flow_reach(
+        self, time: float, span: float, kept: int, tolerance: float, relative: float, memory: float
+    ) -> tuple[float, bool]:
         if kept < WIDTH and self.took_cubic:
             work = self._workspace(WIDTH, True)
             finite, self.whole = complete_cubic(work, len(self.inputs), self.degree)
             if not finite:
                 self.fail(BROKEN)
-            return self._reach(work, work.rows[self.result], time, span, kept, tolerance, memory, math.inf)
-        return self._reach_any(time, span, kept, tolerance, memory, math.inf)
+            return self._reach(work, work.rows[self.result], time, span, kept, tolerance, relative, memory, math.inf)
+        return self._reach_any(time, span, kept, tolerance, relative, memory, math.inf)
 
     def _reach_any(
-        self, time: float, span: float, kept: int, tolerance: float, memory: float, clearance: float
+        self, time: float, span: float, kept: int, tolerance: float, relative: float, memory: float, clearance: float
     ) -> tuple[float, bool]:
         work, series = self._workspace(self.size, False), self.storage.series[: self.size]
-        return self._reach(work, series, time, span, kept, tolerance, memory, clearance)
+        return self._reach(work, series, time, span, kept, tolerance, relative, memory, clearance)
 
     def _workspace(self, size: int, cubic: bool) -> Workspace:
         storage, count = self.storage, len(self.operations)
@@ -232,7 +257,7 @@ class CompiledFormula(Formula):
         series[0] = self.constant
         for index in range(len(self.inputs)):
             segment, weight = self._input(index, fed), self.weights[index]
-            p = segment.memorise(time)
+            p = segment.memorise(time, self.is_exact)
             noise, size = noise + abs(weight) * segment.memo_noise, max(size, len(p))
             for k in range(len(p)):
                 series[k] += weight * p[k]
@@ -245,7 +270,7 @@ class CompiledFormula(Formula):
     def _run_tape(self, time: float, degree: int, fed: int, offsets: Polynomial) -> int:
         longest = 1 if fed == NO_INPUT else len(offsets)
         for index in range(len(self.inputs)):
-            longest = max(longest, length(self._input(index, fed).memorise(time)))
+            longest = max(longest, length(self._input(index, fed).memorise(time, self.is_exact)))
         size, self.whole = series_size(self.degree, longest if degree else 1, degree)
         size = max(size, 1 if fed == NO_INPUT else 2)
         work, rows, marks = self._workspace(size, False), self.storage.rows, self.storage.marks

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Mapping
-from typing import Any
+from typing import Any, cast
 
 from ...atomic.journal import Journal
 from ...atomic.turns import Turns
@@ -14,10 +14,10 @@ from ...errors import ModelError
 from ...expressions.symbolic import Range
 from ...model.automaton import Automaton
 from ...model.system import Leaf, Pin
+from . import refusal
 from .flatten import Flattening, Shared
 
 Offer = tuple[str, bool]  # an output that is read, and whether its quantized value is meant
-_REMEDY = "cannot be compiled; use the kernel 'builtin' or 'pypdevs'"
 
 
 class Template:
@@ -48,8 +48,8 @@ class Templates:
     def __init__(
         self, leaves: list[Leaf], settings: Settings, journal: Journal, recorded: Collection[Pin], shared: Shared
     ) -> None:
-        if settings.method == "dqss" or settings.script:
-            raise ModelError(f"{'a script' if settings.script else 'the method dqss'} {_REMEDY}")
+        if reason := refusal(leaves, settings):
+            raise ModelError(f"{reason} cannot be compiled; use the kernel 'builtin' or 'pypdevs'")
         settings.blocks = False
         self.settings, self.journal, self.shared = settings, journal, shared
         self._likeness = _Likeness(settings)
@@ -78,23 +78,13 @@ class Templates:
         return self._flattened(self._coupled(leaf), template.offers)
 
     def _first_like(self, leaf: Leaf) -> CoupledAutomaton:
-        if not isinstance(leaf.part, Automaton):
-            raise ModelError(f"{leaf.name}: a {type(leaf.part).__name__} {_REMEDY}")
-        key = self._likeness.of(leaf, leaf.part)
+        key = self._likeness.of(leaf, cast(Automaton, leaf.part))
         if key not in self._firsts:
             self._firsts[key] = self._coupled(leaf)
         return self._firsts[key]
 
     def _coupled(self, leaf: Leaf) -> CoupledAutomaton:
-        automaton: Any = leaf.part
-        for edge in automaton.edges:
-            if edge.call:
-                raise ModelError(f"{leaf.name}, {edge}: a Python function {_REMEDY}")
-        coupled = CoupledAutomaton(leaf, automaton, 0, Turns(), self.settings, self.journal)
-        for mode in coupled.charting.chart.modes.values() if self.settings.policy == "random" else ():
-            if mode.joint_rates:
-                raise ModelError(f"{leaf.name}, location {mode.name!r}: random joint rates {_REMEDY}")
-        return coupled
+        return CoupledAutomaton(leaf, cast(Automaton, leaf.part), 0, Turns(), self.settings, self.journal)
 
     def _flattened(self, coupled: CoupledAutomaton, offers: Collection[Offer]) -> Flattening:
         for offer in offers:

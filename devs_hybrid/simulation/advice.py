@@ -1,0 +1,107 @@
+"""Warnings about a run: slips in its model that would pass silently, and a pace that is a crawl."""
+
+from __future__ import annotations
+
+import importlib.util
+import math
+import time
+import warnings
+from collections.abc import Iterator
+
+from ..coupled.setup import Setup
+from ..errors import RunWarning, suggestion
+from ..model.system import Leaf, System
+from . import compiled
+
+DEFAULTS = ("until", "unsafe", "step", "bounds", "quantum")
+PATIENCE = 3.0  # seconds of computing after which a run speaks up
+WORTH_A_WORD = 10.0  # seconds that must then remain
+
+
+def slips(system: System) -> Iterator[str]:
+    model = system.model
+    for key in model.defaults:
+        if key not in DEFAULTS:
+            yield f"{model.name}: the default {key!r} is never used{suggestion(key, DEFAULTS)}"
+    exposed = {pin for pins in system.inputs.values() for pin in pins}
+    awaited = [
+        (leaf, event)
+        for leaf in system.leaves
+        for event in dict.fromkeys(edge.on for edge in getattr(leaf.part, "edges", ()))
+        if event and event not in leaf.drivers and (leaf, event) not in exposed
+    ]
+    if awaited:
+        yield from _forgotten_wire(system, awaited)
+
+
+def _forgotten_wire(system: System, awaited: list[tuple[Leaf, str]]) -> Iterator[str]:
+    senders: dict[tuple[tuple[str, ...], str], list[Leaf]] = {}
+    for leaf in system.leaves:
+        for port, kind in leaf.part.output_ports().items():
+            if kind == "event":
+                senders.setdefault((leaf.path[:-1], port), []).append(leaf)
+    for leaf, event in awaited:
+        for sender in senders.get((leaf.path[:-1], event), ()):
+            if sender is not leaf:
+                yield (
+                    f"{leaf.name} waits for the event {event!r}, which {sender.name} emits, but no wire joins them; "
+                    f"add {sender.part.name}[{event!r}] >> {leaf.part.name}[{event!r}] to the network"
+                )
+                return
+
+
+class SlowRunWatch:
+    """Warns once, when a run has computed for a while and is far from its end. `counts` grows as it runs."""
+
+    def __init__(self, setup: Setup, kernel: str, paths: list[str], counts: list[int]) -> None:
+        self.setup, self.kernel, self.paths, self.counts = setup, kernel, paths, counts
+        self.since, self.reached, self.started = math.nan, 0.0, math.nan
+        self.has_warned = False
+
+    def update(self, reached: float) -> None:
+        now, until = time.process_time(), self.setup.journal.until
+        if math.isnan(self.started):  # from here on, so that compiling does not count
+            self.started = self.since = now
+        if self.has_warned or now - self.since < PATIENCE:
+            return
+        # The pace of late, since a run may grind to a halt after a quick start.
+        remaining = (
+            (until - reached) * (now - self.since) / (reached - self.reached) if reached > self.reached else math.inf
+        )
+        self.since, self.reached, self.has_warned = now, reached, remaining > WORTH_A_WORD
+        if self.has_warned:
+            cause, remedies = self._diagnosis()
+            warnings.warn(
+                f"the run is slow: after {now - self.started:.0f} s it is at t = {reached:.4g} of {until:.4g}, and at "
+                f"this pace it needs {_duration(remaining)} more. {cause}. What helps: {'; '.join(remedies)}",
+                RunWarning,
+                2,
+            )
+
+    def _diagnosis(self) -> tuple[str, list[str]]:
+        settings, leaves, counts, remedies = self.setup.settings, self.setup.system.leaves, self.counts, []
+        work = {path: count for path, count in zip(self.paths, counts, strict=True) if "supervisor" not in path}
+        busiest = max(work, key=work.__getitem__, default=self.paths[0])
+        switches = sum(counts) - sum(work.values())
+        cause = f"It has {len(counts):,} atomic models, and the busiest is {busiest}"
+        if self.setup.journal.advice:
+            cause = "It is stiff"
+            remedies.append("method='liqss3'")
+        elif switches > work.get(busiest, 0):
+            cause = "It switches very often"
+            remedies.append("a wider hysteresis or a longer period")
+        elif settings.is_named and settings.order < 6 and not settings.implicit or settings.quantum:
+            remedies.append("giving neither method nor quantum, since a high order takes far longer steps")
+        elif settings.tolerance < 1e-6:
+            remedies.append(f"a looser tolerance, such as tol={max(1e3 * settings.tolerance, 1e-8):.0e}")
+        if self.kernel != "compiled" and not compiled.refusal(leaves, settings):
+            extra = "" if importlib.util.find_spec("numba") else ", which needs the extra 'fast'"
+            remedies.append(f"kernel='compiled'{extra}")
+        return cause, [*remedies, "an earlier until"]
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in ("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0):
+        if seconds > 2.0 * length:
+            return f"about {seconds / length:.2g} {unit}" if seconds < 1e7 else "months or"
+    return f"about {seconds:.0f} s"

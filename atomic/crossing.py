@@ -56,7 +56,7 @@ class LevelCrossing(Scheduled):
         if undecided:
             self.due = retry_time(self.time, self.retries)
         bounces, self.is_kinked = self.is_kinked and condition.uncertainty > 0.0, False
-        self.zeno_limit = self.bounces.limit(self.time, condition.uncertainty) if bounces else math.inf
+        self.zeno_limit = self.bounces.limit(self.time, condition) if bounces else math.inf
         if self.retries > MOST_RETRIES:
             self.halt(condition.fault())
         elif (changed or self.zeno_limit < math.inf) and self.role != SKIPPED:

@@ -71,6 +71,6 @@ class StaticFunction(Scheduled):
         for segment in formula.segments(self.signals):
             band = formula.noise if segment.band != 0.0 else band
         band = band if quantizer or formula.whole else max(band, 2.0 * tolerance)
-        self.send(self.port, series[:kept], until, formula.noise, band, self.kink)
+        has_jumped = self.sliding_watch.check(self, formula)
+        self.send(self.port, series[:kept], until, formula.noise, band, 0 if has_jumped else self.kink)
         self.kink = SMOOTH
-        self.sliding_watch.check(self, formula)

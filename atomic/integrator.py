@@ -39,7 +39,7 @@ class QuantizedIntegrator(Scheduled):
     kink: int = SMOOTH  # the lowest derivative of x that has jumped since q was last sent
     ends_at_kink: bool = False
     is_racing: bool = False
-    entered: float = 0.0  # when a switch last reset it or changed its flow
+    entered: float = 0.0  # when a switch last reset it, or changed its flow or an input
     x_port: Port
     q_port: Port
     quantizer: Quantizer
@@ -66,6 +66,7 @@ class QuantizedIntegrator(Scheduled):
 
     def internal_transition(self) -> None:
         if self.is_racing:
+            self.time = self.q.time
             self.halt(self.runaway(BLOWS_UP, self.q.coefficients[0]))
             return
         self.kink = 1 if self.ends_at_kink else SMOOTH
@@ -73,7 +74,7 @@ class QuantizedIntegrator(Scheduled):
 
     def external_transition(self, bag: Bag) -> None:
         entry, kink = self.listen(bag)
-        self.kink = min(self.kink, kink + 1)
+        self.kink, self.entered = min(self.kink, kink + 1), self.time if kink == 0 else self.entered
         if entry:
             self._enter(entry)
         if self.flow.is_known(self.signals) and not self.is_racing:
@@ -118,7 +119,7 @@ class QuantizedIntegrator(Scheduled):
             self._race(x, noise)
             return
         self._schedule(x, noise, step, self.time)
-        self.resolution_watch.check(self, x)
+        self.resolution_watch.check(self, x, False)
         if self.time > self.q.time:
             self.step_watch.check(self, value)
         if not self.q.equals(self.time, q):
@@ -143,7 +144,7 @@ class QuantizedIntegrator(Scheduled):
     def finish(self) -> None:
         x = scratch(self.quantizer.order + 1)
         self.x.load(self.journal.until, x)
-        self.resolution_watch.peak = max(self.resolution_watch.peak, abs(x[0]))
+        self.resolution_watch.check(self, x, True)
         self.has_warning = self.resolution_watch.is_coarse(self.quantizer)
 
     def warning(self) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..numerics.accumulation import Accumulation, limit_reached
 from ..numerics.clock import shortest_step
+from ..numerics.condition import Condition
 from ..numerics.expansion import SLIDING
 from ..numerics.formula import Breakdown, Formula
 from ..numerics.polynomial import Polynomial
@@ -25,7 +26,7 @@ _CRAWL = 2000  # stiff steps still to come that are worth a warning
 
 
 class SlidingWatch:
-    """Halts a model whose formula changes its branch again and again without getting clear of the border.
+    """Halts a model whose formula jumps between its branches again and again without getting clear of the border.
 
     Then both sides point at it. With a large quantum the state zigzags along the border instead. Time still advances,
     so the run goes on.
@@ -35,33 +36,37 @@ class SlidingWatch:
     flips: int = 0
     last_flip: float = 0.0
 
-    def check(self, model: Scheduled, formula: Formula) -> None:
-        if formula.branch != self.branch:
-            uncertainty = max(formula.jump_uncertainty(), shortest_step(model.time))
-            self.flips = self.flips + 1 if model.time - self.last_flip < _CLEAR * uncertainty else 0
-            self.branch, self.last_flip = formula.branch, model.time
+    def check(self, model: Scheduled, formula: Formula) -> bool:
+        """Returns whether the formula has just jumped."""
+        if formula.branch == self.branch:
+            return False
+        self.branch, uncertainty = formula.branch, formula.jump_uncertainty()
+        if uncertainty >= 0.0:
+            is_clear = model.time - self.last_flip > _CLEAR * max(uncertainty, shortest_step(model.time))
+            self.flips, self.last_flip = 0 if is_clear else self.flips + 1, model.time
             if self.flips >= _MOST_FLIPS:
                 model.halt(formula.fault(SLIDING))
+        return uncertainty >= 0.0
 
 
 class BounceWatch:
     """Looks at the bounces of a comparison off its border. They may shrink until rounding hides the next one."""
 
-    time: float = -math.inf  # of the last
+    time: float = 0.0  # of the last, or the start
     uncertainty: float = 0.0
     gap: float = math.inf
     last_uncertainty: float = 0.0  # of the one before
     last_gap: float = math.inf
 
-    def limit(self, time: float, uncertainty: float) -> float:
+    def limit(self, time: float, condition: Condition) -> float:
         """Note a bounce. Returns the time at which they end if the next may be hidden, and else infinity."""
         if time - self.time > shortest_step(time):
             self.last_uncertainty, self.last_gap, self.gap = self.uncertainty, self.gap, time - self.time
-        self.time, self.uncertainty = time, uncertainty
-        ratio = self.gap / self.last_gap if self.gap < self.last_gap else 0.0
-        # The uncertainty of a bounce's time grows as its speed shrinks, which confirms the ratio.
-        if ratio > 0.0 and ratio * self.gap / 16.0 <= uncertainty <= 4.0 * self.last_uncertainty / ratio:
-            return time + self.gap * ratio / (1.0 - ratio) if self.last_uncertainty < self.gap else math.inf
+        self.time, self.uncertainty = time, condition.uncertainty
+        ratio, next_gap = self.gap / self.last_gap, condition.comes_back
+        shrinks_steadily = 0.0 < ratio < 1.0 and 0.25 * ratio < next_gap / self.gap < 4.0 * ratio
+        if shrinks_steadily and next_gap <= 16.0 * self.uncertainty and self.last_uncertainty < self.gap:
+            return time + next_gap / (1.0 - ratio)
         return math.inf
 
 
@@ -72,11 +77,15 @@ class ResolutionWatch:
     moves: bool = False
     is_amplified: bool = False  # whether the flow made the variable grow from below its quantum
 
-    def check(self, model: QuantizedIntegrator, x: Polynomial) -> None:
+    def check(self, model: QuantizedIntegrator, x: Polynomial, is_last: bool) -> None:
         size, flow = abs(x[0]), model.flow
         self.peak = max(self.peak, size)
-        self.moves = self.moves or (model.due < math.inf and abs(x[1]) > 1e3 * flow.noise)
-        if 0.0 < size < model.quantizer.quantum and x[0] * x[1] > 0.0:
+        if not self.moves and model.due < math.inf:
+            largest = 0.0  # a slope far below its inputs may be what rounding leaves of their difference
+            for segment in flow.segments(model.signals):
+                largest = max(largest, abs(segment.coefficients[0]))
+            self.moves = abs(x[1]) > min(1e3 * flow.noise, 1e-6 * largest)
+        if 0.0 < size < model.quantizer.quantum and x[0] * x[1] > 0.0 and not is_last:
             self.is_amplified = self.is_amplified or abs(x[1] - flow.gain() * x[0]) < 0.1 * abs(x[1])
 
     def is_coarse(self, quantizer: Quantizer) -> bool:
@@ -85,7 +94,8 @@ class ResolutionWatch:
 
     def advice(self, variable: str, quantum: float) -> str:
         why = "grows from below it" if self.is_amplified else f"reaches only {self.peak:.3g}"
-        smaller = "" if self.is_amplified else f"set quantum={{{variable!r}: {self.peak / 1e4:.0e}}}, or "
+        size = f"{self.peak / 1e4:.0e}" if self.peak > 10.0 * quantum else "<its true size / 10,000>"
+        smaller = "" if self.is_amplified else f"set quantum={{{variable!r}: {size}}}, or "
         return (
             f"the quantum {quantum:.3g} is too coarse for {variable}, which {why}; "
             f"{smaller}give neither method nor quantum"
@@ -138,4 +148,4 @@ class StepWatch:
 
 def runaway(finding: int, variable: str, flow: Formula, value: float) -> Breakdown:
     cause = f"blows up (it is {value:.6g})" if finding == BLOWS_UP else "changes too fast for the resolution of time"
-    return Breakdown(f"{flow.describe()}: {variable} {cause}; check the flow, and that the quantum suits its size")
+    return Breakdown(f"{flow.describe()}: {variable} {cause}; check the flow for a division by zero, and any quantum")

@@ -22,6 +22,7 @@ class Condition:
     formulas: Sequence[Formula]
     program: Sequence[Instruction]
     uncertainty: float = 0.0  # if the last forecast started on a border, that of the time at which it is there
+    comes_back: float = math.inf  # and how soon its curvature brings it back to that border
 
     def __init__(self, formulas: Sequence[Formula], program: Sequence[Instruction]) -> None:
         self.formulas, self.program = formulas, program
@@ -55,7 +56,9 @@ class Condition:
             count, spread, at[index], after[index] = scan_signs(
                 series, reach, formula.noise, zeros, count, float(index)
             )
-            uncertainty = max(uncertainty, spread)
+            if spread > uncertainty:
+                turns = len(series) > 2 and series[1] * series[2] < 0.0
+                uncertainty, self.comes_back = spread, -series[1] / series[2] if turns else math.inf
         self.uncertainty = uncertainty
         size, changed, full, undecided = revise(
             rows, len(old), self.program, time, uncertainty, span, zeros, count, signs

@@ -251,7 +251,7 @@ def reach(
         excess = error + left_out
         if memory > 0.0 and excess > 0.0:
             excess = min((error + left_out / (1 + kept)) * cut, excess * memory)
-        moved = leading_term(series, 1 - extra, cut) * (cut if extra else 1.0) if relative > 0.0 else 0.0
+        moved = leading_term(series, 1 - extra, cut) * (cut if extra else 1.0) if relative * excess > 0.0 else 0.0
         error, excess = error + left_out, excess / (tolerance + relative * moved)
         if clearance < math.inf and not excess <= 1.0:
             low, high = enclosure(series, cut)

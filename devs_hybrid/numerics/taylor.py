@@ -103,7 +103,7 @@ def _function(code: int, u: float, error: float, second: float) -> tuple[float, 
 def has_no_series(code: int, u: float, noise: float) -> bool:
     """Whether a function has no usable Taylor series at `u`: a root at zero, or an exponential near overflow."""
     if code == EXP:
-        return u > 300.0
+        return u > 400.0
     if code == POWER:
         return abs(u) <= noise
     return code == ASIN and abs(u) >= 1.0 - 4.0 * noise

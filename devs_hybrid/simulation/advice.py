@@ -73,7 +73,7 @@ class SlowRunWatch:
             cause, remedies = self._diagnosis()
             warnings.warn(
                 f"the run is slow: after {now - self.started:.0f} s it is at t = {reached:.4g} of {until:.4g}, and at "
-                f"this pace it needs {_duration(remaining)} more. {cause}. What helps: {'; '.join(remedies)}",
+                f"this pace the rest takes {_duration(remaining)}. {cause}. What helps: {'; '.join(remedies)}",
                 RunWarning,
                 2,
             )
@@ -103,5 +103,5 @@ class SlowRunWatch:
 def _duration(seconds: float) -> str:
     for unit, length in ("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0):
         if seconds > 2.0 * length:
-            return f"about {seconds / length:.2g} {unit}" if seconds < 1e7 else "months or"
+            return f"about {seconds / length:.2g} {unit}" if seconds < 1e7 else "months at least"
     return f"about {seconds:.0f} s"

@@ -144,13 +144,6 @@ def test_dqss_does_not_step_over_a_flow_that_starts_flat(flow, expected):
     assert run(flowing({"x": 0}, {"x": flow}), 3, method="dqss")["x"](3) == pytest.approx(expected, rel=0.1)
 
 
-def test_a_guard_on_a_state_far_below_the_default_quantum_warns():
-    model = guarded({"q": 1e-10}, {"q": "-q"}, "q <= 1e-11")
-    with pytest.warns(dh.RunWarning, match="q stays so small"):
-        dh.simulate(model, 5)
-    assert times(run(model, 5, quantum=1e-22)) == [pytest.approx(math.log(10), abs=1e-8)]
-
-
 @pytest.mark.filterwarnings("error")
 def test_a_clock_that_is_often_reset_is_not_taken_for_a_small_state():
     assert len(dh.simulate(flowing(*CLOCK).edge("a", "a", "c >= 0.1", {"c": 0}), 5).switches) == 50

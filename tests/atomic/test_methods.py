@@ -243,3 +243,35 @@ def test_liqss2_comes_to_rest_behind_a_front():
     result = run(flowing(dict.fromkeys(flow, 0), flow), 0.3, method="liqss2", tol=1e-3)
     assert [result[u](0.3) for u in flow] == pytest.approx([1] * 40, abs=2e-3)
     assert sum(np.count_nonzero(result.quantized(u).times > 0.1) for u in flow) < 40
+
+
+@pytest.mark.parametrize("options", [{"method": "liqss1"}, {"method": "liqss2", "tol": 1e-3}, {"method": "liqss3"}])
+def test_a_diode_blocks_once_under_liqss(options):
+    diode = dh.Automaton("d", state={"i": 1})
+    for name, r in (("on", 1e-5), ("off", 1e5)):
+        diode.location(name, flow={"i": f"((24 - 1e5*i)*{r}/(1e5 + {r}) - 15)/1e-4"})
+    result = run(diode.edge("on", "off", guard="1e5*i < 24").edge("off", "on", guard="1e5*i > 24"), 2e-5, **options)
+    assert (result.status, times(result)) == ("finished", pytest.approx([6.665e-6], rel=1e-2))
+
+
+@pytest.mark.parametrize("method", ["liqss2", "liqss3"])
+def test_a_continuous_flow_does_not_slide_under_liqss(method):
+    flow = {"v": "((d/1e-5 if d > 0 else d*1e-5) - v/1000)/1e-4"}
+    result = run(flowing({"v": 0}, flow, outputs={"d": "10*sin(100*pi*time) - v"}), 0.02, method=method, tol=1e-4)
+    assert (result.status, result["v"](0.02)) == ("finished", pytest.approx(8.595265, abs=5e-3))  # from Radau
+
+
+def test_a_buck_converter_runs_under_a_coarse_liqss2():
+    """Switch and diode are resistors. In discontinuous conduction, the gain is 2/(1 + sqrt(1 + 8L/(R T D^2)))."""
+    outputs = {"d": "(i*rs - 24)/(rs + rd)"}
+    buck = flowing(
+        {"i": 0, "u": 0, "c": 0, "rs": 1e-5, "rd": 1e5},
+        {"i": "(-d*rd - u)/1e-4", "u": "(i - u/10)/1e-4", "c": 1},
+        outputs=outputs,
+    )
+    buck.edge("a", "a", "c >= 5e-5 and rs < 1", reset={"rs": 1e5}).edge(
+        "a", "a", "c >= 1e-4", reset={"rs": 1e-5, "c": 0}
+    )
+    buck.edge("a", "a", "d > 0 and rd > 1", reset={"rd": 1e-5}).edge("a", "a", "d < 0 and rd < 1", reset={"rd": 1e5})
+    result = run(buck, 0.01, method="liqss2", tol=1e-3)
+    assert (result.status, result["u"](0.01)) == ("finished", pytest.approx(48 / (1 + math.sqrt(4.2)), rel=0.02))

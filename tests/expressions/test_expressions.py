@@ -112,6 +112,8 @@ def test_a_series_stays_within_its_tolerance_for_all_of_its_reach(text, kept, to
         reach, _ = formula.reach(0.0, 3.0, kept, tolerance, 0.0, math.inf)
     except (dh.ModelError, Breakdown):
         assume(False)
+    # A conditional between equal branches is read without its test, which need not have a value then.
+    assume(text.count(" if ") == show(parse(text, "test")).count(" if "))
     truth = compile(text.replace("^", "**"), "text", "eval")
     for s in (reach * share for share in (0.01, 0.3, 0.7, 0.999)):
         value = eval(truth, {**vars(math), "k": 1.3, **{name: value_at(path, s) for name, path in paths.items()}})

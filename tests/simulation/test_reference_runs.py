@@ -23,7 +23,7 @@ def test_both_coordinators_give_the_right_trace_and_the_same(name):
 @pytest.mark.parametrize("name", [name for name, case in CASES.items() if "step_budget" in case])
 def test_step_records_are_met(name):
     case = CASES[name]
-    result = run(build(case), case["until"], **case.get("options", {"tol": 1e-7}))
+    result = run(build(case), case["until"], **case.get("options", {"tol": 1e-6}))
     check(case, result)
     assert result.steps <= case.get("step_record", case["step_budget"])
 

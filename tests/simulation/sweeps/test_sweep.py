@@ -115,7 +115,7 @@ def test_failures_are_rows():
 
 def test_a_run_s_warning_is_not_lost():
     with pytest.warns(dh.RunWarning, match="1 of 2 runs finished with a warning; run 1"):
-        table = sweep(decay().location("off").edge("on", "off", "x <= 1e-11"), {"x": [1, 1e-10]}, until=5)
+        table = sweep(decay(), {"x": [1, 1e-10]}, until=5, method="qss10")
     assert table["reason"][0] == "" and "quantum" in table["reason"][1]
 
 

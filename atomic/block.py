@@ -117,13 +117,13 @@ class BlockIntegrator(Scheduled):
         # Readers hold the last q until the next is sent, so an input that changes does not put that off.
         self.due = time + step if send_q else min(self.due, time + step)
         self.journal.step(time)
+        self.journal.work += 1
         self._send(quanta, kink, send_q)
         if self.step_watch.ends_batch():
             fastest = int(np.argmin(own.diagonal()))
             if self.step_watch.judge(time, 0.0, -float(own[fastest, fastest]), self.journal.until) == STIFF:
-                self.journal.advice = self.journal.advice or self.step_watch.advice(
-                    self.prefix + list(self.index)[fastest]
-                )
+                path, self.journal.review = self.prefix + list(self.index)[fastest], 0
+                self.journal.note_stiffness(path, self.step_watch.advice(path))
 
     def _quanta(self, own: Any, sizes: Any) -> Any:
         """As the quantizers of single integrators have them."""
@@ -140,6 +140,9 @@ class BlockIntegrator(Scheduled):
             )
             quanta = np.fmax(floor, np.nan_to_num(leading * spans.min() ** powers, posinf=0.0))
         return np.where(self.fixed > 0.0, self.fixed, quanta)
+
+    def value_at(self, variable: str, time: float) -> float:
+        return float(np.polyval(self.x[::-1, self.index[variable]], time - self.start))
 
     def finish(self) -> None:
         least = np.where(self.fixed > 0.0, 10.0 * self.fixed, 0.0 if self.is_relative else math.sqrt(self.tolerance))

@@ -8,19 +8,16 @@ from collections.abc import Mapping
 from ..devs.models import Bag
 from ..expressions.binding import signal_port
 from ..numerics.buffers import constant, scratch
-from ..numerics.clock import END_TOLERANCE, shortest_step
+from ..numerics.clock import shortest_step
 from ..numerics.formula import Breakdown, Formula
 from ..numerics.polynomial import Polynomial
-from ..numerics.quantization import time_to_pole, valid_until
-from ..numerics.segment import SMOOTH, Segment
+from ..numerics.quantization import is_at_a_pole, race_end, valid_until
+from ..numerics.segment import SMOOTH, UNSET, Segment
 from .journal import Journal
 from .messages import CHOICE, Entry, Port
 from .quantizer import Quantizer
 from .scheduled import Scheduled
 from .watches import BLOWS_UP, HUGE, ResolutionWatch, SlidingWatch, StepWatch, runaway
-
-_UNSET = Segment(0.0, [0.0])
-_AT_A_POLE = 1e-11  # a pole that is this share of the time ahead is as good as reached
 
 
 class QuantizedIntegrator(Scheduled):
@@ -62,7 +59,7 @@ class QuantizedIntegrator(Scheduled):
         self.quantizer, (self.step_watch, self.sliding_watch, self.resolution_watch) = quantizer, watches
         self.x_port = Port(variable, journal.states.get(path), is_read=False)
         self.q_port = Port(signal_port(variable, quantized=True), journal.quantized.get(path))
-        self.x = self.q = self.signals[self.q_port.name] = _UNSET
+        self.x = self.q = self.signals[self.q_port.name] = UNSET
 
     def internal_transition(self) -> None:
         if self.is_racing:
@@ -93,6 +90,7 @@ class QuantizedIntegrator(Scheduled):
 
     def _step_at_order(self, requantize: bool, order: int) -> None:
         before = scratch(order + 1)
+        self.journal.work += 1
         noise = self.x.load(self.time, before)
         if requantize or not self._follow_inputs(before[0], noise, order):
             self._requantize(before[0], noise, order)
@@ -115,7 +113,7 @@ class QuantizedIntegrator(Scheduled):
         self.quantizer.requantize(self, value, noise, x, q)
         step = self.quantizer.step_length(x, q, self.time)
         self.journal.step(self.time)
-        if step < _AT_A_POLE * self.time and time_to_pole(x) < _AT_A_POLE * self.time:
+        if is_at_a_pole(x, step, self.time):
             self._race(x, noise)
             return
         self._schedule(x, noise, step, self.time)
@@ -137,9 +135,12 @@ class QuantizedIntegrator(Scheduled):
     def _race(self, x: Polynomial, noise: float) -> None:
         """Time cannot resolve the rest of the way to a pole. x runs on, so that a guard may yet reset it; q stops."""
         self.is_racing = True
-        self.due = min(self.time * (1.0 + 1e3 * _AT_A_POLE), self.journal.until * (1.0 - 2.0 * END_TOLERANCE))
+        self.due = race_end(self.time, self.journal.until)
         self.x = self.send(self.x_port, x, self.due, noise, 0.0, self.kink)
         self.q = self.send(self.q_port, x[:1], math.inf, noise, 0.0, 1)
+
+    def value_at(self, variable: str, time: float) -> float:
+        return self.x(time)
 
     def finish(self) -> None:
         x = scratch(self.quantizer.order + 1)
@@ -170,4 +171,4 @@ class QuantizedIntegrator(Scheduled):
         return runaway(finding, self.path, self.flow, value)
 
     def report_stiffness(self) -> None:
-        self.journal.advice = self.journal.advice or self.step_watch.advice(self.path)
+        self.journal.note_stiffness(self.path, self.step_watch.advice(self.path))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from ..numerics.clock import END_TOLERANCE, RESOLUTION
 from ..numerics.polynomial import Polynomial
 
+NEVER = 2**62
 MOST_WARNINGS = 3  # of the atomic models of one run
 
 
@@ -44,6 +45,14 @@ class Track:
         """Take all segments at once, as contiguous arrays."""
         self.times, self.coefficients = times, coefficients
 
+    def widened(self, width: int) -> Track:
+        """The same track, with room for more coefficients."""
+        old, zeros, self.coefficients = self.coefficients, [0.0] * (width - self.width), array("d")
+        for first in range(0, len(old), self.width):
+            self.coefficients.extend([*old[first : first + self.width], *zeros])
+        self.width = width
+        return self
+
     def add(self, time: float, polynomial: Polynomial) -> None:
         """Append a segment, in place of any that started at that time or later."""
         times = self.times
@@ -60,6 +69,8 @@ class Journal:
     until: float
     steps: int = 0
     last_step: float = -1.0
+    work: int = 0  # transitions of the integrators of single variables
+    review: int = NEVER  # the work after which the plan of the run is next reviewed
 
     def __init__(self, until: float = math.inf) -> None:
         self.until = until
@@ -68,8 +79,8 @@ class Journal:
         self.turns: Any = array("d")  # for each switch, the coordinator's time
         self.movers: Any = array("q")  # and the number of its automaton
         self.halts: list[Halt] = []
-        self.advice = ""  # to be given at once
-        self.warnings: list[str] = []  # and at the end
+        self.stiff_variable = self.advice = ""  # the first that was found so, and what to say about it
+        self.warnings: list[str] = []  # to be given at the end
         self.states: dict[str, Track] = {}
         self.quantized: dict[str, Track] = {}
 
@@ -91,6 +102,10 @@ class Journal:
         self.edges.append(edge)
         self.turns.append(turn)
         self.movers.append(mover)
+
+    def note_stiffness(self, variable: str, advice: str) -> None:
+        if not self.advice:
+            self.stiff_variable, self.advice = variable, advice
 
     def halt(self, time: float, status: str, reason: str) -> None:
         if self.covers(time) and not (status == "error" and self.reached(time)):

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .integrator import QuantizedIntegrator
 
 # Of the noise in a flow. It must be small enough that two variables do not drive each other's quanta up.
-_DRIFT = 1.0 / 512.0
+DRIFT = 1.0 / 512.0
 
 
 class Quantizer:
@@ -109,7 +109,7 @@ class RelativeQss(Qss):
 
     def requantize(self, model: QuantizedIntegrator, value: float, noise: float, x: Polynomial, q: Polynomial) -> None:
         _requantize(self, model, value, noise, x, q)
-        elapsed, self.drift = model.time - model.q.time, _DRIFT * model.flow.noise
+        elapsed, self.drift = model.time - model.q.time, DRIFT * model.flow.noise
         if model.kink == 0:
             self.size = self.peak = 0.0
         if elapsed > 0.0:

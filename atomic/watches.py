@@ -120,6 +120,7 @@ class StepWatch:
             finding = self.judge(model.time, value, model.quantizer.stiffness(model.flow), model.journal.until)
             if finding == STIFF:
                 model.report_stiffness()
+                model.journal.review = 0
             elif finding != FINE:
                 model.halt(model.runaway(finding, value))
 
@@ -142,7 +143,8 @@ class StepWatch:
     def advice(self, variable: str) -> str:
         return (
             f"the model is stiff: {variable} damps itself so fast that its steps stay near {self.mean_step:.3g} "
-            f"at t = {self.batch_start:.6g}; a LIQSS method such as 'liqss3' takes far fewer"
+            f"at t = {self.batch_start:.6g}; it takes far fewer with neither method nor quantum, or with a LIQSS "
+            "method such as 'liqss3'"
         )
 
 

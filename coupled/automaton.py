@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any, cast
 
@@ -16,6 +16,7 @@ from ..atomic.dqss import DqssIntegrator
 from ..atomic.function import StaticFunction
 from ..atomic.integrator import QuantizedIntegrator
 from ..atomic.journal import Journal
+from ..atomic.member import Member
 from ..atomic.messages import ENTRY, Port
 from ..atomic.policies import Earliest, Latest, Policy, Randomly
 from ..atomic.replay import Replay
@@ -23,7 +24,7 @@ from ..atomic.supervisor import ANY_ENTRY, Supervisor, location_port, variable_p
 from ..atomic.turns import Turns
 from ..atomic.watches import ResolutionWatch, SlidingWatch, StepWatch
 from ..devs.models import Atomic, Coupled
-from ..expressions.binding import signal_port
+from ..expressions.binding import signal_name, signal_port
 from ..expressions.symbolic import Expr
 from ..model.automaton import Automaton
 from ..model.system import Leaf
@@ -36,11 +37,19 @@ class CoupledAutomaton(Coupled):
     """A supervisor, an integrator for each variable and a level-crossing model for each guard and invariant.
 
     A model is coupled only to the signals that it reads. Static functions are added when `offer` asks for an output.
-    `wants` collects the inputs that are read, each with whether its quantized value is meant.
+    `wants` collects the inputs that are read, each with whether its quantized value is meant. The `grouped` variables
+    are `members` of a group's integrator instead, and `taps` collects the models that read them, with the port.
     """
 
     def __init__(
-        self, leaf: Leaf, automaton: Automaton, number: int, turns: Turns, settings: Settings, journal: Journal
+        self,
+        leaf: Leaf,
+        automaton: Automaton,
+        number: int,
+        turns: Turns,
+        settings: Settings,
+        journal: Journal,
+        grouped: Sequence[str] = (),
     ) -> None:
         super().__init__(automaton.name)
         self.leaf, self.automaton, self.settings, self.journal = leaf, automaton, settings, journal
@@ -50,6 +59,8 @@ class CoupledAutomaton(Coupled):
         self.wants: list[tuple[str, bool]] = []
         self._wanted: set[str] = set()
         self._sources: dict[str, Atomic] = {}
+        self.members = {name: Member(name, leaf.qualified(name), journal) for name in grouped}
+        self.taps: list[tuple[str, Atomic]] = []
         self._add_integrators()
         for port, location, condition, role, where in charting.watches:
             crossing = LevelCrossing(port.removeprefix("#"), location, condition, role, where, journal)
@@ -76,9 +87,7 @@ class CoupledAutomaton(Coupled):
         """The atomic model that sends a state, an output or an event."""
         port = signal_port(name, quantized)
         if name in self.automaton.outputs and port not in self._sources:
-            definitions = {key: location.outputs[name] for key, location in self.charting.locations.items()}
-            formulas = self.charting.by_location(definitions, f"output {name}", quantized)
-            path = self.leaf.qualified(name)
+            formulas, path = self.charting.formulas(name, quantized), self.leaf.qualified(name)
             quantizer = self.settings.quantizer(path) if quantized else None
             track = None if quantized else self.journal.states.get(path)
             function = self._sources[port] = StaticFunction(Port(port, track), formulas, quantizer, self.journal)
@@ -86,6 +95,8 @@ class CoupledAutomaton(Coupled):
             self.connect(self.supervisor, ANY_ENTRY, function, ENTRY)
             self._feed(function, _ports_of(formulas.values()))
         source = self._sources.get(port, self.supervisor)
+        if name in self.members:
+            self.members[name].port(quantized).is_read = True
         if isinstance(source, QuantizedIntegrator) and not quantized:
             source.x_port.is_read = True
         elif isinstance(source, BlockIntegrator):
@@ -101,6 +112,7 @@ class CoupledAutomaton(Coupled):
 
     def _add_integrators(self) -> None:
         flows, prefix = self.charting.flows, self.charting.chart.prefix
+        flows = {name: each for name, each in flows.items() if name not in self.members} if self.members else flows
         integrators: dict[Atomic, list[str]] = {}
         if self.settings.method == "dqss" and flows:
             levels: dict[str, list[Formula]] = {location: [] for location in self.charting.locations}
@@ -129,9 +141,11 @@ class CoupledAutomaton(Coupled):
 
     def _feed(self, reader: Atomic, ports: Iterable[str]) -> None:
         for port in dict.fromkeys(ports):
-            quantized = port.endswith(")")
-            name = port[2:-1] if quantized else port
-            if port in self._sources:
+            name, quantized = signal_name(port), port.endswith(")")
+            if name in self.members:
+                self.members[name].port(quantized).is_read = True
+                self.taps.append((port, reader))
+            elif port in self._sources:
                 if self._sources[port] is not reader:
                     self.connect(self.source(name, quantized), port, reader, port)
             elif not port.startswith("#"):

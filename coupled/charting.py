@@ -35,6 +35,7 @@ class Charting(Start):
         named = {path for move in moves for path in move.rates}
         self.scripted_rates = [name for name in automaton.state if leaf.qualified(name) in named] if named else []
         self.watches: list[tuple[str, str, Condition, int, str]] = []
+        self._outputs: dict[tuple[str, bool], dict[str, Formula]] = {}
         self._flow_expressions = {name: self._flows_in(place) for name, place in self.locations.items()}
         self.flows = {
             variable: self.by_location(
@@ -58,6 +59,15 @@ class Charting(Start):
         self.chart = Chart(leaf.name, leaf.prefix, number, modes, self.initial, self.free_inputs, parameters)
         if any(edge.call for edge in automaton.edges):
             self.chart.visible = [name for name in (*automaton.state, *automaton.inputs) if name not in parameters]
+
+    def formulas(self, name: str, quantized: bool = True) -> dict[str, Formula]:
+        """By location, those of a variable's flow or of an output."""
+        if name in self.flows:
+            return self.flows[name]
+        if (name, quantized) not in self._outputs:
+            definitions = {key: location.outputs[name] for key, location in self.locations.items()}
+            self._outputs[name, quantized] = self.by_location(definitions, f"output {name}", quantized)
+        return self._outputs[name, quantized]
 
     def by_location(
         self, expressions: Mapping[str, Expr], what: str, quantized: bool, low_flow: bool = False

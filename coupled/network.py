@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
-from typing import Any
+from typing import Any, cast
 
+from ..atomic.group import GroupIntegrator
 from ..atomic.journal import MOST_WARNINGS, Journal
+from ..atomic.member import Member
 from ..atomic.scheduled import Relay, Scheduled
+from ..atomic.supervisor import ANY_ENTRY
 from ..atomic.turns import Turns
 from ..devs.models import Coupled, Model
-from ..expressions.binding import signal_port
+from ..expressions.binding import signal_name, signal_port
 from ..model.automaton import Automaton
 from ..model.system import Leaf, Pin, System
 from .automaton import CoupledAutomaton
+from .charting import Charting
+from .linking import Linking, Scope, entry_port, input_port
 from .parts import CoupledPart
+from .plan import Plan, group_path
 from .settings import Settings
 from .setup import Setup
 from .start import Start
@@ -22,23 +28,39 @@ from .start import Start
 class Wiring(Setup):
     """Builds `root`. `models` holds the coupled models of the automata, and `others` those of the remaining parts."""
 
-    def __init__(self, system: System, settings: Settings, journal: Journal, recorded: Collection[Pin]) -> None:
-        super().__init__(system, settings, journal, recorded)
+    def __init__(
+        self,
+        system: System,
+        settings: Settings,
+        journal: Journal,
+        recorded: Collection[Pin],
+        plan: Plan = (),
+        before: Wiring | None = None,
+    ) -> None:
+        super().__init__(system, settings, journal, recorded, plan)
         self.models: dict[Leaf, CoupledAutomaton] = {}
         self.others: dict[Leaf, CoupledPart] = {}
         self._nested: dict[tuple[str, ...], Coupled] = {}
         for number, leaf in enumerate(system.leaves):
             if isinstance(leaf.part, Automaton):
-                turn = self.turns.get(leaf, Turns())
-                self.models[leaf] = CoupledAutomaton(leaf, leaf.part, number, turn, settings, journal)
+                turn, grouped = self.turns.get(leaf, Turns()), self.grouped.get(leaf, ())
+                self.models[leaf] = CoupledAutomaton(leaf, leaf.part, number, turn, settings, journal, grouped)
             else:
-                self.others[leaf] = CoupledPart(leaf, settings, journal)
+                self.others[leaf] = CoupledPart(leaf, settings, journal, before.others[leaf] if before else None)
             self._nest(leaf.path, self._model(leaf))
         self.root = self._nested[()]
         for pin in recorded:
             if str(pin) not in journal.quantized:
                 self._model(pin.leaf).source(pin.port, quantized=False)
+        self._group_paths = {pin: path for group in plan for path in [group_path(group)] for pin in group}
+        scopes = [Scope(group, self.charting) for group in plan]
+        self.groups = list(map(self._add_group, scopes))
+        for scope in scopes:
+            for pin in scope.inputs:
+                self._couple(*self._output(pin, True), self._group_paths[scope.group[0]], input_port(pin))
         self._wire(list(system.leaves))
+        for leaf in self.grouped:
+            self._connect_taps(self.models[leaf])
 
     @property
     def discrete(self) -> dict[str, Any]:
@@ -46,6 +68,12 @@ class Wiring(Setup):
 
     def paths(self) -> list[str]:
         return [path for path, _ in self.root.atomics()]
+
+    def charting(self, leaf: Leaf) -> Charting:
+        return self.models[leaf].charting
+
+    def implicit_steps(self) -> list[int]:
+        return [group.implicit_steps for group in self.groups]
 
     def starts(self) -> Iterable[tuple[Leaf, Start]]:
         return [(leaf, model.charting) for leaf, model in self.models.items()]
@@ -85,9 +113,46 @@ class Wiring(Setup):
             batch, wants[:] = list(wants), []
             for name, quantized in batch:
                 for driver in leaf.drivers.get(name, []):
-                    output = self._model(driver.leaf).offer(driver.port, quantized)
-                    self._couple(driver.leaf.path, output, leaf.path, signal_port(name, quantized))
+                    self._couple(*self._output(driver, quantized), leaf.path, signal_port(name, quantized))
                     pending.append(driver.leaf)
+
+    def _output(self, pin: Pin, quantized: bool) -> tuple[tuple[str, ...], str]:
+        """The path of the model that sends a signal or an event, and its port."""
+        if pin not in self._group_paths:
+            return pin.leaf.path, self._model(pin.leaf).offer(pin.port, quantized)
+        port = self.models[pin.leaf].members[pin.port].port(quantized)
+        port.is_read = True
+        return self._group_paths[pin], port.name
+
+    def _add_group(self, scope: Scope) -> GroupIntegrator:
+        path, members = self._group_paths[scope.group[0]], [self.models[k].members[name] for k, name in scope.group]
+        linking = Linking(scope, self.charting)
+        group = linking.integrator(members, self.settings.tolerance, self.journal)
+        self._nested[path[:-1]].add(group)
+        self._nested[path] = cast(Coupled, group)  # it ends a path, so nothing is connected within it
+        own: dict[Leaf, dict[str, Member]] = {leaf: {} for leaf in linking.switched}
+        for (leaf, name), member in zip(scope.group, members, strict=True):
+            own.setdefault(leaf, {})[name] = member
+            member.x_port.name = ".".join((*leaf.path[len(path) - 1 :], name))
+            member.q_port.name = signal_port(member.x_port.name, quantized=True)
+        for leaf, by_name in own.items():
+            model, port = self.models[leaf], entry_port(scope.leaves[leaf])
+            group.automata[port] = by_name, {name: number for number, name in enumerate(model.charting.locations)}
+            if leaf.path == path[:-1]:
+                model.connect(model.supervisor, ANY_ENTRY, group, port)
+            else:
+                model.connect(model.supervisor, ANY_ENTRY, model, ANY_ENTRY)
+                self._couple(leaf.path, ANY_ENTRY, path, port)
+        return group
+
+    def _connect_taps(self, model: CoupledAutomaton) -> None:
+        for port, reader in model.taps:
+            path, output = self._output(Pin(model.leaf, signal_name(port)), port.endswith(")"))
+            if model.leaf.path == path[:-1]:
+                model.connect(self._nested[path], output, reader, port)
+            else:
+                model.connect(model, port, reader, port)
+                self._couple(path, output, model.leaf.path, port)
 
     def _couple(self, source: tuple[str, ...], output: str, target: tuple[str, ...], port: str) -> None:
         shared = 0

@@ -22,15 +22,18 @@ from .settings import Settings
 
 
 class CoupledPart(Coupled):
-    """Has the `offer`, `source` and `wants` of a `CoupledAutomaton`. `user_model` is this run's copy, if it has one."""
+    """Has the `offer`, `source` and `wants` of a `CoupledAutomaton`. `user_model` is this run's copy, if it has one.
 
-    def __init__(self, leaf: Leaf, settings: Settings, journal: Journal) -> None:
+    A run that is handed over goes on with the model of the part `before`.
+    """
+
+    def __init__(self, leaf: Leaf, settings: Settings, journal: Journal, before: CoupledPart | None) -> None:
         super().__init__(leaf.part.name)
         self.leaf, self.settings, self.journal = leaf, settings, journal
         self.wants: list[tuple[str, bool]] = []
-        self.user_model: Any = None
+        self.user_model: Any = before and before.user_model
         self._track = journal.states.get(leaf.qualified("out"))
-        self._main = self._atomic()
+        self._main: Atomic = before._main if before else self._atomic()
         self._quantized: Atomic | None = None
         self._add_reader(self._main, list(leaf.part.input_ports()), quantized=False)
 

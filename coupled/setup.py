@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
+from itertools import chain
 from typing import Any
 
 from ..atomic.journal import Journal, Track
@@ -13,6 +14,8 @@ from ..model.automaton import Automaton
 from ..model.discrete import Discrete
 from ..model.system import Leaf, Pin, System
 from ..numerics.expansion import DEGREE
+from .charting import Charting
+from .plan import Plan
 from .settings import Settings
 from .start import Start
 
@@ -41,13 +44,22 @@ def signal_names(system: System) -> dict[str, Pin]:
 class Setup:
     """A system made ready for one run, with a track in the journal for each of the `recorded` signals."""
 
-    def __init__(self, system: System, settings: Settings, journal: Journal, recorded: Collection[Pin]) -> None:
-        self.system, self.settings, self.journal = system, settings, journal
+    def __init__(
+        self, system: System, settings: Settings, journal: Journal, recorded: Collection[Pin], plan: Plan
+    ) -> None:
+        self.system, self.settings, self.journal, self.plan = system, settings, journal, plan
+        self.grouped: dict[Leaf, list[str]] = {}
+        for leaf, name in chain.from_iterable(plan):
+            self.grouped.setdefault(leaf, []).append(name)
+        members = set(chain.from_iterable(plan))
         _check_names(system, settings)
         for pin in recorded:
             is_output = not isinstance(pin.leaf.part, Automaton) or pin.port in pin.leaf.part.outputs
-            journal.states[str(pin)] = Track(DEGREE + 1 if is_output else settings.order + 1)
-            journal.quantized.update({} if is_output else {str(pin): Track(settings.order)})
+            track = journal.states.setdefault(str(pin), Track(DEGREE + 1 if is_output else settings.order + 1))
+            if pin in members:  # its q is its x
+                journal.quantized[str(pin)] = track.widened(DEGREE + 1)
+            elif not is_output:
+                journal.quantized.setdefault(str(pin), Track(settings.order))
         self.turns = _share_turns(system.leaves)
 
     @property
@@ -57,6 +69,14 @@ class Setup:
 
     def paths(self) -> list[str]:
         """The path of each atomic model, in the order in which the coordinator counts their transitions."""
+        raise NotImplementedError
+
+    def charting(self, leaf: Leaf) -> Charting:
+        """That of an automaton, or of one that differs from it only in its names and numbers."""
+        raise NotImplementedError
+
+    def implicit_steps(self) -> list[int]:
+        """How many each group of the plan has taken."""
         raise NotImplementedError
 
     def starts(self) -> Iterable[tuple[Leaf, Start]]:

@@ -17,7 +17,7 @@ def coordinate(model: Coupled, go_on: Callable[[float], bool], counts: list[int]
     routes: list[dict[str, list[tuple[int, str]]]] = [{} for _ in atomics]
     for (source, output), targets in model.routes().items():
         routes[number[source]][output] = [(number[target], port) for target, port in targets]
-    due = [atomic.time_advance() for atomic in atomics]
+    due = [atomic.now + atomic.time_advance() for atomic in atomics]
     queue = sorted((time, index) for index, time in enumerate(due) if time < math.inf)
     imminent: list[int] = []  # those with a zero time advance never enter the queue
     now = 0.0

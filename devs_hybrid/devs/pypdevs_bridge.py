@@ -33,7 +33,8 @@ def _adapters() -> tuple[Any, Any]:
             self.state, self.index, self.shared = model, index, shared
             self.inputs: dict[str, Any] = {}
             self.outputs: dict[str, Any] = {}
-            self.last = self.due = 0.0
+            self.last = self.due = model.now * TIME_SCALE
+            self.elapsed = -self.last  # a model that is handed over has made its last transition after time 0
 
         def timeAdvance(self) -> float:
             advance = float(self.state.time_advance() * TIME_SCALE)

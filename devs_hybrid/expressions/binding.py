@@ -32,6 +32,11 @@ def signal_port(name: str, quantized: bool) -> str:
     return f"q({name})" if quantized and not name.startswith("#") else name
 
 
+def signal_name(port: str) -> str:
+    """The inverse of `signal_port`."""
+    return port[2:-1] if port.endswith(")") else port
+
+
 class Renamed(NamedTuple):
     """An expression of placeholders. `names` holds the parameter that each stands for, and None for a variable."""
 

@@ -65,6 +65,15 @@ def lower_affine(expression: Expr, parameters: frozenset[Any]) -> tuple[tuple[An
     return inputs, (*(form[0][s] for s in inputs), form[1])
 
 
+def row_degree(code: int, degrees: list[int]) -> int:
+    """Of an operation as a polynomial between kinks, given those of its arguments."""
+    if code in (op.SIGN, op.TEST) or not any(degrees):
+        return 0
+    if code in (op.ADD, op.SELECT, op.COMBINE) or (code == op.DIVIDE and degrees[1] == 0):
+        return max(degrees)
+    return min(sum(degrees), NO_POLYNOMIAL) if code in (op.MULTIPLY, op.SCALE) else NO_POLYNOMIAL
+
+
 class _Builder:
     def __init__(self, inputs: tuple[Any, ...], folded: bool) -> None:
         self.inputs, self.folded = set(inputs), folded
@@ -82,15 +91,8 @@ class _Builder:
             self.rows[operation] = len(self.operations)
             self.operations.append(operation)
             self.varies.append(any(self.varies[row] for row in read))
-            self.degrees.append(self.degree(code, [self.degrees[row] for row in read]))
+            self.degrees.append(row_degree(code, [self.degrees[row] for row in read]))
         return self.rows[operation]
-
-    def degree(self, code: int, degrees: list[int]) -> int:
-        if code in (op.SIGN, op.TEST) or not any(degrees):
-            return 0
-        if code in (op.ADD, op.SELECT, op.COMBINE) or (code == op.DIVIDE and degrees[1] == 0):
-            return max(degrees)
-        return min(sum(degrees), NO_POLYNOMIAL) if code in (op.MULTIPLY, op.SCALE) else NO_POLYNOMIAL
 
     def is_fixed(self, node: Any) -> bool:
         return self.folded and self.inputs.isdisjoint(node.free_symbols)

@@ -33,6 +33,7 @@ class Workspace(NamedTuple):
     counts: list[int]  # where those start, and how many SIGN rows there are
     bounds: list[list[float]]
     cubic: bool  # whether `cubic.expand_cubic` fills it, which leaves out `ties` and `live`
+    flows: Sequence[int]  # in the tape of a group: for each of the first inputs, the row of its flow
 
 
 def series_size(tape_degree: int, input_size: int, degree: int) -> tuple[int, bool]:
@@ -57,7 +58,7 @@ def expand(work: Workspace, fed: int, offsets: Polynomial) -> int:
     taken, or else why it failed.
 
     Unless `fed` is -1, the tape is the flow of that input, whose coefficients from 1 to `len(offsets) - 1` become
-    those of the integral of the result, less `offsets`.
+    those of the integral of the result, less `offsets`. In the tape of a group, each state becomes that of its flow.
     """
     operations, rows = work.operations, work.rows
     # On a kink, try the branches until one agrees with the side to which it makes the argument move.
@@ -74,6 +75,8 @@ def expand(work: Workspace, fed: int, offsets: Polynomial) -> int:
             for k in range(1, len(rows[0])):
                 if fed >= 0 and k < len(offsets):
                     rows[fed][k] = rows[work.result][k - 1] / k - offsets[k]
+                for i in range(len(work.flows)):
+                    rows[i][k] = rows[work.flows[i]][k - 1] / k
                 next_coefficients(operations, rows, k, active, work.constants)
             if not _flatten_an_overflow(work):
                 tries -= 1
@@ -112,24 +115,29 @@ def _flatten_an_overflow(work: Workspace) -> bool:
 
 
 def jump_uncertainty(work: Workspace) -> float:
-    """If the result jumps at a kink that the last expansion is on, the uncertainty of that kink's time; else -1."""
-    rows, noises, found = work.rows, work.noises, -1.0
+    """If a result jumps at a kink that the last expansion is on, the uncertainty of that kink's time; else -1."""
+    rows, noises, lows, highs, found = work.rows, work.noises, work.bounds[1], work.bounds[2], -1.0
     for position in range(work.counts[1]):
         i = work.chosen[position]
-        a, tie = work.operations[i][1], work.ties[i]
+        a, tie, jumps = work.operations[i][1], work.ties[i], False
         if sign_within(rows[a][0], noises[a]) == 0:
-            (above, above_noise), (below, below_noise) = _with_tie(work, i, 1), _with_tie(work, i, -1)
-            _with_tie(work, i, tie)
+            _break_tie(work, i, 1)
+            for row in range(len(rows)):
+                lows[row], highs[row] = rows[row][0] - 2.0 * noises[row], rows[row][0] + 2.0 * noises[row]
+            _break_tie(work, i, -1)
+            for index in range(max(len(work.flows), 1)):
+                row = work.flows[index] if len(work.flows) else work.result
+                jumps = jumps or max(lows[row] - rows[row][0], rows[row][0] - highs[row]) > 2.0 * noises[row]
+            _break_tie(work, i, tie)
             slope = abs(rows[a][1]) if len(rows[a]) > 1 else 0.0
-            if abs(above - below) > 2.0 * (above_noise + below_noise):
+            if jumps:
                 found = max(found, noises[a] / slope if slope > 0.0 else 0.0)
     return found
 
 
-def _with_tie(work: Workspace, row: int, side: int) -> tuple[float, float]:
+def _break_tie(work: Workspace, row: int, side: int) -> None:
     work.ties[row] = side
     first_coefficients(work.operations, work.rows, work.constants, work.noises, work.ties)
-    return work.rows[work.result][0], work.noises[work.result]
 
 
 def with_sign(branch: int, row: int, side: int) -> int:
@@ -142,6 +150,8 @@ def _choose_rows(work: Workspace) -> int:
     operations, rows, live, chosen = work.operations, work.rows, work.live, work.chosen
     first_active, signs, branch = len(operations), 0, 0
     live[work.result] = 1
+    for i in work.flows:
+        live[i] = 1
     for i in range(len(operations) - 1, -1, -1):
         code, a, b, c = operations[i]
         value = rows[i][0]
@@ -193,7 +203,7 @@ def partial_derivative(work: Workspace, inputs: int, index: int) -> float:
     return derivative
 
 
-def _remainder(work: Workspace, whole: bool, span: float) -> tuple[float, float, bool]:
+def remainder(work: Workspace, whole: bool, span: float) -> tuple[float, float, bool]:
     """The span, cut at the first kink; a bound on the error of the series over it; and whether kinks are certain."""
     operations, rows, noises = work.operations, work.rows, work.noises
     for position in range(work.counts[1]):
@@ -246,7 +256,7 @@ def reach(
     shortest = shortest_step(time)
     span = max(shortest, span if span < math.inf or (whole and not dropped) else guess)
     while True:
-        cut, error, certain = _remainder(work, whole, span)
+        cut, error, certain = remainder(work, whole, span)
         left_out = tail(series, kept, cut) if dropped else 0.0
         excess = error + left_out
         if memory > 0.0 and excess > 0.0:

@@ -27,7 +27,7 @@ from .tape import Operation
 
 Signals = dict[str, Segment]
 
-_NO_TAPE = Workspace((), [], 0, [], [], [], [], [], [0, 0], [], False)
+_NO_TAPE = Workspace((), [], 0, [], [], [], [], [], [0, 0], [], False, ())
 _NO_OFFSETS: Polynomial = []
 _ZEROS = [[0.0] * (WIDTH - size) for size in range(WIDTH)]  # what a quantized value of each size lacks to a cubic
 
@@ -219,18 +219,18 @@ class Taped(Formula):
         size, count = max(size, 2 if fed >= 0 else 1), len(self.operations)
         rows = [(p + [0.0] * size)[:size] for _, p, _ in given] + [[0.0] * size for _ in range(count - len(given))]
         noises = [error for _, _, error in given] + [0.0] * (count - len(given))
-        self.work = self._workspace(rows, noises)
+        self.work = self._workspace_of(rows, noises)
         branch = expand(self.work, fed, offsets)
         if branch < 0:
             raise self.fault(branch)
         self.noise, self.branch = noises[self.result], branch
         return self._checked(rows[self.result])
 
-    def _workspace(self, rows: list[Polynomial], noises: list[float], cubic: bool = False) -> Workspace:
+    def _workspace_of(self, rows: list[Polynomial], noises: list[float], cubic: bool = False) -> Workspace:
         count = len(rows)
         bounds = [[0.0] * count, [0.0] * count, [0.0] * count]
         marks = [0] * count, [0] * count, [0] * count, [0, 0]
-        return Workspace(self.operations, self.constants, self.result, rows, noises, *marks, bounds, cubic)
+        return Workspace(self.operations, self.constants, self.result, rows, noises, *marks, bounds, cubic, ())
 
     def gain(self) -> float:
         if self.own not in self.ports:
@@ -247,7 +247,7 @@ class CubicFlow(Taped):
     def _expand(self, signals: Signals, time: float, degree: int, own: str, offsets: Polynomial) -> Polynomial:
         if self._cubic_work is _NO_TAPE:
             count = len(self.operations)
-            self._cubic_work = self._workspace([_NO_OFFSETS] * count, [0.0] * count, cubic=True)
+            self._cubic_work = self._workspace_of([_NO_OFFSETS] * count, [0.0] * count, cubic=True)
         work, fed = self._cubic_work, -1
         for index, port in enumerate(self.ports):
             _, p, work.noises[index] = signals[port].about(time)

@@ -3,6 +3,7 @@
 import math
 
 from .buffers import scratch
+from .clock import END_TOLERANCE
 from .polynomial import Polynomial, nth_root, quadratic_roots, root_between, shift, travel, value_at
 
 CLASSIC_ORDER = 3  # up to here the methods are those of the textbook
@@ -15,6 +16,7 @@ _DEVIATION_AT_REST = (
 _OVERSTAY = 2.0  # how many times its closing time a step of LIQSS2 may last near an equilibrium
 KEPT, MOVED, FAR = range(3)  # what became of the offsets; a far equilibrium of a nonlinear flow is worth a second fit
 _LOOK_AHEAD = 1.0 / 16.0
+_AT_A_POLE = 1e-11  # a pole that is this share of the time ahead is as good as reached
 
 
 def quantum_at(value: float, tolerance: float, fixed: float) -> float:
@@ -44,6 +46,15 @@ def time_to_pole(x: Polynomial) -> float:
     first, second = 2.0 * x[2] / x[1], 1.5 * x[3] / x[2]
     rate = 2.0 * second - first
     return 1.0 / rate if first > 0.99 * rate > 0.0 else math.inf
+
+
+def is_at_a_pole(x: Polynomial, step: float, time: float) -> bool:
+    return step < _AT_A_POLE * time and time_to_pole(x) < _AT_A_POLE * time
+
+
+def race_end(time: float, until: float) -> float:
+    """Until when a variable that is at a pole runs on, waiting for a reset."""
+    return min(time * (1.0 + 1e3 * _AT_A_POLE), until * (1.0 - 2.0 * END_TOLERANCE))
 
 
 def valid_until(since: float, due: float) -> float:

@@ -16,7 +16,12 @@ def recentre(p: Polynomial, start: float, time: float, noise: float, band: float
     if time != start:
         moved = travel(p, abs(time - start))
         shift(p, time - start)
-    fresh = 4.0 * EPSILON * (size + moved) + abs(p[1]) * RESOLUTION * time
+    return noise_after(size, moved, p[1], time, noise, band)
+
+
+def noise_after(size: float, moved: float, slope: float, time: float, noise: float, band: float) -> float:
+    """The noise in a signal that had this `size` and `noise`, and has `moved` by at most so much since."""
+    fresh = 4.0 * EPSILON * (size + moved) + abs(slope) * RESOLUTION * time
     # A signal that has stayed on a border keeps the noise with which it arrived there.
     return max(fresh, band, noise if moved <= 2.0 * noise else 0.0)
 
@@ -69,3 +74,6 @@ class Segment:
 def clock() -> Segment:
     """Time itself."""
     return Segment(0.0, [0.0, 1.0])
+
+
+UNSET = Segment(0.0, [0.0])  # stands in for a signal until its first segment is sent

@@ -77,6 +77,24 @@ def first_coefficients(
         noise[i] = error if error < math.inf else 0.0
 
 
+def evaluate(operations: Sequence[Operation], values: list[float], constants: list[float], rows: Sequence[int]) -> None:
+    """Work out the values alone of some `rows`. Leaving out the SIGN rows continues the branches taken."""
+    for i in rows:
+        code, a, b, c = operations[i]
+        if code == COMBINE:
+            values[i] = constants[c] * values[a] + (constants[c + 1] * values[b] if a != b else 0.0) + constants[c + 2]
+        elif code == MULTIPLY or code == SCALE:
+            values[i] = values[a] * values[b]
+        elif code == ADD:
+            values[i] = values[a] + values[b]
+        elif code == SELECT:
+            values[i] = values[b if values[a] != 0.0 else c]
+        elif code == DIVIDE:
+            values[i] = divide(values[a], values[b])
+        else:
+            values[i] = _function(code, values[a], 0.0, values[b])[0]
+
+
 def _function(code: int, u: float, error: float, second: float) -> tuple[float, float]:
     """The value of an elementary function and its noise. `second` is the value in row b."""
     if code == EXP:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import importlib.util
-import math
-import time
 import warnings
 from collections.abc import Iterator
 
@@ -12,10 +10,10 @@ from ..coupled.setup import Setup
 from ..errors import RunWarning, suggestion
 from ..model.system import Leaf, System
 from . import compiled
+from .kernels import PATIENCE, Pace
 
 DEFAULTS = ("until", "unsafe", "step", "bounds", "quantum")
-PATIENCE = 3.0  # seconds of computing after which a run speaks up
-WORTH_A_WORD = 10.0  # seconds that must then remain
+WORTH_A_WORD = 10.0  # seconds that must remain for a slow run to speak up
 
 
 def slips(system: System) -> Iterator[str]:
@@ -55,25 +53,18 @@ class SlowRunWatch:
 
     def __init__(self, setup: Setup, kernel: str, paths: list[str], counts: list[int]) -> None:
         self.setup, self.kernel, self.paths, self.counts = setup, kernel, paths, counts
-        self.since, self.reached, self.started = math.nan, 0.0, math.nan
+        self.pace: Pace | None = None
         self.has_warned = False
 
     def update(self, reached: float) -> None:
-        now, until = time.process_time(), self.setup.journal.until
-        if math.isnan(self.started):  # from here on, so that compiling does not count
-            self.started = self.since = now
-        if self.has_warned or now - self.since < PATIENCE:
-            return
-        # The pace of late, since a run may grind to a halt after a quick start.
-        remaining = (
-            (until - reached) * (now - self.since) / (reached - self.reached) if reached > self.reached else math.inf
-        )
-        self.since, self.reached, self.has_warned = now, reached, remaining > WORTH_A_WORD
-        if self.has_warned:
+        until = self.setup.journal.until
+        pace = self.pace = self.pace or Pace(until)  # from here on, so that compiling does not count
+        if not self.has_warned and pace.update(reached, PATIENCE) and pace.remaining > WORTH_A_WORD:
+            self.has_warned = True
             cause, remedies = self._diagnosis()
             warnings.warn(
-                f"the run is slow: after {now - self.started:.0f} s it is at t = {reached:.4g} of {until:.4g}, and at "
-                f"this pace the rest takes {_duration(remaining)}. {cause}. What helps: {'; '.join(remedies)}",
+                f"the run is slow: after {pace.spent():.0f} s it is at t = {reached:.4g} of {until:.4g}, and at "
+                f"this pace the rest takes {_duration(pace.remaining)}. {cause}. What helps: {'; '.join(remedies)}",
                 RunWarning,
                 2,
             )
@@ -84,9 +75,9 @@ class SlowRunWatch:
         busiest = max(work, key=work.__getitem__, default=self.paths[0])
         switches = sum(counts) - sum(work.values())
         cause = f"It has {len(counts):,} atomic models, and the busiest is {busiest}"
-        if self.setup.journal.advice:
+        if self.setup.journal.advice and (settings.is_named or settings.quantum or settings.quanta):
             cause = "It is stiff"
-            remedies.append("method='liqss3'")
+            remedies.append("giving neither method nor quantum")
         elif switches > work.get(busiest, 0):
             cause = "It switches very often"
             remedies.append("a wider hysteresis or a longer period")

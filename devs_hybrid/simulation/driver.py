@@ -3,34 +3,39 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..atomic.journal import Halt, Journal
+from ..atomic.journal import NEVER, Halt, Journal
 from ..atomic.supervisor import AT_ONCE
+from ..coupled.handover import hand_over
 from ..coupled.network import Wiring
+from ..coupled.plan import Plan, Planner
 from ..coupled.settings import Settings, one_of, positive
 from ..coupled.setup import Setup, signal_names
 from ..devs import coordinator, pypdevs_bridge, pypdevs_library
 from ..errors import ModelError, RunWarning, SimulationError, suggestion
 from ..garbage import no_collection
+from ..model.discrete import Discrete
 from ..model.parts import Part
 from ..model.system import Pin, System
 from . import compiled
 from .advice import SlowRunWatch
+from .kernels import KernelChoice
 from .progress import Progress
-from .run import Run
+from .run import Grouped, Run
 from .signal import Signal
 
 KERNELS = ("pypdevs", "builtin", "compiled")
 _OVERRUN = 2.0**-25  # the share by which the clock runs past the end, so that switches at the very end get their turn
+_MANY_ROUNDS = 20_000  # they make a run long, however little it integrates
 _ZENO_SAMPLE = 20  # switches kept of those that pile up at the last instant
 
 
 class Simulation:
-    """A model set up for one run on a kernel. `options` are those of `Settings`."""
+    """A model set up for one run on a kernel, with the groups of a `plan`. `options` are those of `Settings`."""
 
     def __init__(
         self,
@@ -38,72 +43,139 @@ class Simulation:
         until: float | None,
         record: str | Iterable[str] | None = None,
         kernel: str | None = None,
+        plan: Sequence[Sequence[str]] = (),
         **options: Any,
     ) -> None:
         with no_collection():
-            system, self.settings = System(model), Settings(**options)
-            self.journal = Journal(_horizon(model, until))
-            self.options = options | {"until": self.journal.until, "seed": self.settings.seed}
-            self.names = signal_names(system)
-            recorded = _recorded(record, self.names)
+            self.system, self.settings = System(model), Settings(**options)
+            self.options: dict[str, Any] = options | {"until": _horizon(model, until), "seed": self.settings.seed}
+            self.names = signal_names(self.system)
+            self.recorded = _recorded(record, self.names)
+            self.planner, self.choice = Planner(self.system.leaves, self.settings), None
             if kernel is None:
-                kernel = "pypdevs" if pypdevs_library.find() else "builtin"
-            self.kernel = one_of(kernel, KERNELS, "kernel")
-            set_up = compiled.assemble if kernel == "compiled" else Wiring
-            self.setup: Any = set_up(system, self.settings, self.journal, recorded)
+                self.choice = KernelChoice(self.system, self.settings, self.options["until"])
+                if self.choice.starts_compiled(self.planner.variables):
+                    kernel = "compiled"
+                else:
+                    kernel = "pypdevs" if pypdevs_library.find() else "builtin"
+            self._set_up(one_of(kernel, KERNELS, "kernel"), tuple(tuple(map(self.names.__getitem__, g)) for g in plan))
+
+    def _set_up(self, kernel: str, plan: Plan) -> None:
+        self.kernel, self.journal = kernel, Journal(self.options["until"])
+        set_up = compiled.assemble if kernel == "compiled" else Wiring
+        self.setup: Any = set_up(self.system, self.settings, self.journal, self.recorded, plan)
+        self.paths: list[str] = self.setup.paths()
+        self.counts = [0] * len(self.paths)
 
     def run(self, progress: bool | None = None, advise: bool = False) -> Run:
-        """However the run ends, it is returned: nothing is raised for it. With `advise`, a slow run warns."""
-        journal, kernel, paths = self.journal, self.kernel, self.setup.paths()
-        counts = [0] * len(paths)
-        with Progress(self.setup.system.model.name, journal.until, progress) as bar:
-            frame = _Frame(
-                journal, [bar.update, *([SlowRunWatch(self.setup, kernel, paths, counts).update] if advise else [])]
-            )
-            try:
-                if kernel == "compiled":
-                    with no_collection():
-                        compiled.coordinate(self.setup, frame.end, frame.pass_on, counts)
-                else:
-                    (pypdevs_bridge if kernel == "pypdevs" else coordinator).coordinate(
-                        self.setup.root, frame.go_on, counts
-                    )
-                    self.setup.finish()
-            except KeyboardInterrupt:
-                journal.halts.append(Halt(min(frame.time, journal.until), "interrupted", "it was stopped with Ctrl-C"))
-            except SimulationError as error:
-                journal.halts.append(Halt(min(frame.time, journal.until), "error", str(error)))
+        """However the run ends, it is returned: nothing is raised for it.
+
+        With `advise`, a run that proves long is planned anew and may change its kernel, and one that stays slow warns.
+        """
+        with Progress(self.system.model.name, self.journal.until, progress) as bar:
+            while (frame := self._coordinate(_Frame(self, bar.update, advise))).is_given_up():
+                with no_collection():
+                    if frame.hands_over:
+                        self._hand_over(frame.plan, frame.time)
+                    else:
+                        self._set_up(frame.kernel, frame.plan)
         with no_collection():
-            run = _collect(self.setup, journal, self.names)
-        run.kernel, run.method, run.seed, run.options = kernel, self.settings.method, self.settings.seed, self.options
-        run.transitions = dict(zip(paths, counts, strict=True))
+            run = _collect(self.setup, self.journal, self.names)
+        run.kernel, run.method, run.seed, run.options = (
+            self.kernel,
+            self.settings.method,
+            self.settings.seed,
+            self.options,
+        )
+        run.transitions = dict(zip(self.paths, self.counts, strict=True))
+        steps = self.setup.implicit_steps()
+        run.groups = [
+            Grouped(tuple(map(str, group)), count) for group, count in zip(self.setup.plan, steps, strict=True)
+        ]
         return run
+
+    def _coordinate(self, frame: _Frame) -> _Frame:
+        journal = self.journal
+        try:
+            if self.kernel == "compiled":
+                with no_collection():
+                    compiled.coordinate(self.setup, frame.end, frame.look, self.counts)
+            else:
+                module = pypdevs_bridge if self.kernel == "pypdevs" else coordinator
+                module.coordinate(self.setup.root, frame.go_on, self.counts)
+                if not frame.is_given_up():
+                    self.setup.finish()
+        except KeyboardInterrupt:
+            journal.halts.append(Halt(min(frame.time, journal.until), "interrupted", "it was stopped with Ctrl-C"))
+        except SimulationError as error:
+            journal.halts.append(Halt(min(frame.time, journal.until), "error", str(error)))
+        return frame
+
+    def _hand_over(self, plan: Plan, time: float) -> None:
+        old, counts = self.setup, dict(zip(self.paths, self.counts, strict=True))
+        self.setup = Wiring(self.system, self.settings, self.journal, self.recorded, plan, old)
+        hand_over(old, self.setup, time)
+        self.paths, self.journal.advice = self.setup.paths(), ""
+        self.counts = [counts.get(path, 0) for path in self.paths]
 
 
 class _Frame:
-    """Decides before each round whether the run goes on, and passes on progress and advice."""
+    """Decides before each round whether the run goes on, and passes on progress and advice.
 
-    def __init__(self, journal: Journal, reports: list[Callable[[float], None]]) -> None:
-        self.journal, self.reports = journal, reports
-        self.end = max(journal.until * (1.0 + _OVERRUN), 1e-23)
-        self.time, self.rounds, self.advised = 0.0, 0, False
+    It gives the run up for another `plan` or `kernel`. The run then starts again, unless the model has Python code.
+    """
+
+    def __init__(self, simulation: Simulation, report: Callable[[float], None], advise: bool) -> None:
+        self.simulation, self.journal, self.report = simulation, simulation.journal, report
+        self.end = max(self.journal.until * (1.0 + _OVERRUN), 1e-23)
+        self.time, self.rounds, self.advised, self.advise = 0.0, 0, False, advise
+        self.plan: Plan = simulation.setup.plan
+        self.kernel, self.is_long, self.hands_over, self._has_stopped = simulation.kernel, bool(self.plan), False, False
+        self.slow_watch = SlowRunWatch(simulation.setup, self.kernel, simulation.paths, simulation.counts)
+        self.journal.review = self.journal.work + simulation.planner.first_review if advise else NEVER
+
+    def is_given_up(self) -> bool:
+        return self._has_stopped and not self.journal.halts
 
     def go_on(self, time: float) -> bool:
         if time > self.end or self.journal.halts:
             return False
+        if self.hands_over and time > self.time:
+            self._has_stopped = True
+            return False
         self.time = time
         self.rounds += 1
-        if self.rounds % 128 == 0:
-            self.pass_on(time)
-        return True
+        return (self.rounds % 128 != 0 and self.journal.work < self.journal.review) or self.look(time)
 
-    def pass_on(self, time: float) -> None:
-        self.time = time
-        for report in self.reports:
-            report(time)
-        if self.journal.advice and not self.advised:
+    def look(self, time: float) -> bool:
+        simulation, journal, self.time = self.simulation, self.journal, time
+        self.report(time)
+        if journal.work >= journal.review:
+            self._review()
+        if self.advise and self.kernel != "compiled" and not self.hands_over:
+            self.is_long = self.is_long or self.rounds > _MANY_ROUNDS
+            if self.is_long and simulation.choice and simulation.choice.moves(time):
+                self.kernel = "compiled"
+        is_replanned = self.plan != simulation.setup.plan
+        self._has_stopped = self.kernel != simulation.kernel or (is_replanned and not self.hands_over)
+        if journal.advice and not (self.advised or is_replanned or self._has_stopped):
             self.advised = True
-            warnings.warn(self.journal.advice, RunWarning, 6)
+            warnings.warn(journal.advice, RunWarning, 6)
+        if self.advise and not self._has_stopped:
+            self.slow_watch.update(time)
+        return not self._has_stopped
+
+    def _review(self) -> None:
+        simulation, journal = self.simulation, self.journal
+        journal.review = 4 * journal.work if self.advise else NEVER
+        if self.advise:
+            self.is_long, self.plan = True, simulation.planner.review(self.plan, simulation.setup.charting, journal)
+            self.hands_over = self.plan != simulation.setup.plan and _has_python_code(simulation.system)
+
+
+def _has_python_code(system: System) -> bool:
+    parts = (leaf.part for leaf in system.leaves)
+    return any(isinstance(part, Discrete) or any(edge.call for edge in getattr(part, "edges", ())) for part in parts)
 
 
 def _horizon(model: Part, until: float | None) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..atomic.journal import Switch
 from ..errors import ModelError, suggestion
@@ -19,6 +19,13 @@ if TYPE_CHECKING:
 _MOST_ROWS = 20  # of each table in the summary
 
 
+class Grouped(NamedTuple):
+    """Variables that were integrated together, and how many of their steps were implicit."""
+
+    variables: tuple[str, ...]
+    implicit_steps: int
+
+
 @dataclass(eq=False, repr=False)
 class Run:
     """One run of a model. `run["x"]` is a variable as a function of time.
@@ -27,7 +34,8 @@ class Run:
     `steps` counts the instants at which anything requantized or switched, and `transitions` those of each atomic
     model. `initial` holds the values at which the states started, and `edges[i]` the index, among the edges of its
     automaton, of the one that `switches[i]` took. `simulate(run.model, **run.options)` repeats the run.
-    `discrete` holds users' own atomic models as they ended, by name.
+    `discrete` holds users' own atomic models as they ended, by name. `groups` lists the variables that shared an
+    integrator.
     """
 
     model: Part
@@ -48,6 +56,7 @@ class Run:
     discrete: dict[str, Any] = field(default_factory=dict)
     _quantized: dict[str, Signal] = field(default_factory=dict)
     _aliases: Mapping[str, str] = field(default_factory=dict)
+    groups: list[Grouped] = field(default_factory=list)
 
     def __getitem__(self, name: str) -> Signal:
         return self._find(name, self.signals)

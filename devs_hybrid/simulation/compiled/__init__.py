@@ -2,15 +2,18 @@
 
 - `records` lays a class out as a record, and `extension` and `lists` let numba use it as an object.
 - `signals`, `models` and `coordinator` hold what cannot be shared with Python: storage, and the delivery of messages.
-- `templates`, `flatten` and `assembly` copy a coupled model into records, and `session` runs it and reads them back.
+- `templates`, `flatten`, `groups` and `assembly` copy a coupled model into records.
+- `session` runs those and reads them back.
 """
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Collection, Iterable
 from typing import TYPE_CHECKING
 
 from ...atomic.journal import Journal
+from ...coupled.plan import Plan
 from ...coupled.settings import Settings
 from ...errors import ModelError
 from ...extras import require
@@ -37,16 +40,37 @@ def refusal(leaves: Iterable[Leaf], settings: Settings) -> str:
     return ""
 
 
-def assemble(system: System, settings: Settings, journal: Journal, recorded: Collection[Pin]) -> Assembly:
+def is_loaded() -> bool:
+    return f"{__name__}.entry" in sys.modules and sys.modules[f"{__name__}.entry"].is_loaded()
+
+
+def load(may_compile: bool) -> bool:
+    """Make the kernel ready, from the cache on disk or if allowed by compiling. Returns whether it is."""
+    try:
+        import numba
+    except ImportError:
+        return False
+    if getattr(numba.config, "DISABLE_JIT", False):
+        return False
+    from . import entry
+
+    return entry.load(may_compile)
+
+
+def assemble(system: System, settings: Settings, journal: Journal, recorded: Collection[Pin], plan: Plan) -> Assembly:
     if require("numba", "fast", "the compiled kernel").config.DISABLE_JIT:
         raise ModelError("NUMBA_DISABLE_JIT turns the compiled kernel off; unset it, or use the kernel 'builtin'")
     from .assembly import Assembly
 
-    return Assembly(system, settings, journal, recorded)
+    return Assembly(system, settings, journal, recorded, plan)
 
 
-def coordinate(assembly: Assembly, end: float, report: Callable[[float], None], counts: list[int]) -> None:
-    """Run until the clock passes `end`, and leave in the journal what the atomic models would have."""
+def coordinate(assembly: Assembly, end: float, go_on: Callable[[float], bool], counts: list[int]) -> None:
+    """Run until the clock passes `end`, and leave in the journal what the atomic models would have.
+
+    `go_on` is asked now and then, and whenever the plan is due for a review. If it says no, the run is given up.
+    """
     from .session import Session
 
-    Session(assembly, end).run(report, counts)
+    load(may_compile=True)
+    Session(assembly, end).run(go_on, counts)

@@ -11,6 +11,8 @@ import numpy as np
 from ...atomic.journal import Journal, Track
 from ...atomic.supervisor import most_at_once
 from ...atomic.turns import Turns
+from ...coupled.charting import Charting
+from ...coupled.plan import Plan, group_path
 from ...coupled.settings import Settings
 from ...coupled.setup import Setup
 from ...coupled.start import Start
@@ -18,6 +20,7 @@ from ...expressions.binding import signal_port
 from ...model.system import Leaf, Pin, System
 from .coordinator import Coordinator
 from .flatten import Flattening, Shared
+from .groups import Groups
 from .journal import CompiledJournal, CompiledTrack
 from .memory import Image, Memory, Programs, Records
 from .models import CompiledEmit, CompiledModel, CompiledPort, CompiledSupervisor
@@ -30,30 +33,44 @@ _SPARE_EVENTS = 64  # room in a supervisor's queue beyond two events from each s
 class Assembly(Setup):
     """Fills `memory`, in which leaf number i starts at `first[i]`."""
 
-    def __init__(self, system: System, settings: Settings, journal: Journal, recorded: Collection[Pin]) -> None:
-        super().__init__(system, settings, journal, recorded)
+    def __init__(
+        self, system: System, settings: Settings, journal: Journal, recorded: Collection[Pin], plan: Plan
+    ) -> None:
+        super().__init__(system, settings, journal, recorded, plan)
         self.leaves = system.leaves
-        self.templates = Templates(self.leaves, settings, journal, recorded, self._add_shared())
-        self.memory = Memory(sum(each.flat.image.size * len(each.leaves) for each in self.templates.distinct))
+        self.templates = Templates(self, recorded, self._add_shared())
+        self.groups = Groups(self.templates)
+        self.memory = Memory(
+            self.groups.size + sum(each.flat.image.size * len(each.leaves) for each in self.templates.distinct)
+        )
         self.first, self._chosen = np.zeros((2, len(self.leaves)), np.int64)
         size = 0
         for index, template in enumerate(self.templates.distinct):
             self.first[template.leaves] = self.memory.fill(template.flat.image, size, len(template.leaves))
             self._chosen[template.leaves], size = index, size + template.flat.image.size * len(template.leaves)
             self._set_numbers(template)
-        self.models = self._each(CompiledModel, lambda flat: flat.models)
         self.supervisors = self._each(CompiledSupervisor, lambda flat: [flat.image.place(flat.supervisor)])
         self.supervisors["number"] = np.arange(len(self.leaves))
         self.supervisors.follow("switch_times")["most"] = [most_at_once(leaf.senders) for leaf in self.leaves]
         for field in ("rank", "size", "waves") if self.turns else ():
             self.supervisors.follow("turns")[field] = [getattr(self.turns.get(k, Turns), field) for k in self.leaves]
         number = {leaf: index for index, leaf in enumerate(self.leaves)}
+        self.groups.fill(self.memory, size, number, self.first.tolist(), self.supervisors)
+        self.models = self._each(CompiledModel, lambda flat: flat.models)
+        self.models.places = np.append(self.models.places, self.groups.records.places)
         self._join_signals(number)
         self._join_events()
 
     def paths(self) -> list[str]:
         names = {template: [atomic.name for atomic in template.flat.atomics] for template in self.templates.distinct}
-        return [leaf.prefix + name for leaf, template in self._pairs() for name in names[template]]
+        paths = [leaf.prefix + name for leaf, template in self._pairs() for name in names[template]]
+        return paths + [".".join(group_path(group)) for group in self.plan]
+
+    def charting(self, leaf: Leaf) -> Charting:
+        return self.templates.first_like[leaf].charting
+
+    def implicit_steps(self) -> list[int]:
+        return self.groups.records["implicit_steps"].tolist()
 
     def starts(self) -> Iterable[tuple[Leaf, Start]]:
         return list(zip(self.leaves, self.templates.starts, strict=True))
@@ -115,9 +132,9 @@ class Assembly(Setup):
             if origin not in values:
                 values[origin] = np.array([start.binder.constant(origin) for start in starts])
             self.memory.reals[first + place] = values[origin][start_of, part]
-        for name, integrator in flat.integrators.items():
+        for name, assignment in flat.assignments.items():
             initial = np.array([start.initial[name] for start in starts])
-            self.memory.reals[first + flat.image.place(integrator, "reset_value")] = initial[start_of]
+            self.memory.reals[first + flat.image.place(assignment, "value")] = initial[start_of]
 
     def _join_signals(self, number: Mapping[Leaf, int]) -> None:
         """Give each port its readers, and each formula the segments of the inputs' drivers."""
@@ -141,7 +158,13 @@ class Assembly(Setup):
                     ports += [driver] * len(models)
         memory.words[holes] = Records(memory, CompiledPort, np.array(drivers, np.int64))["segment"]
         inner = self._each(CompiledPort, lambda flat: list(map(flat.image.place, chain(*flat.inner_couplings()))))
-        pairs = np.concatenate([inner.places.reshape(-1, 2), np.array([ports, readers], np.int64).T])
+        pairs = np.concatenate(
+            [
+                inner.places.reshape(-1, 2),
+                np.array([ports, readers], np.int64).T,
+                np.array(self.groups.readers, np.int64).reshape(-1, 2),
+            ]
+        )
         pairs = pairs[np.argsort(pairs[:, 0], kind="stable")]
         read, starts, counts = np.unique(pairs[:, 0], return_index=True, return_counts=True)
         self._ports = Records(memory, CompiledPort, read)  # kept, since it owns the lists of readers

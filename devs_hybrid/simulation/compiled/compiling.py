@@ -6,12 +6,13 @@ other the kernel gives the same results, but takes longer to compile: see docs/p
 
 from __future__ import annotations
 
+import contextlib
 import copy
 from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import compiler, errors
+from numba.core import compiler, errors, event
 
 OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -64,10 +65,10 @@ _PIPELINE, _ENTRY_PIPELINE = (_LinkOnly, _Whole) if _KNOWN else (compiler.Compil
 # Calling these would cost more than their work, or hide from LLVM that their lists have a constant length.
 _INLINED = frozenset(
     """
-    enclosure length shift tail travel recentre leaving next_coefficients _product_error _product_tail _size
-    reach _remainder expand_cubic complete_cubic integrate time_to_deviate _parabola_exit refit_offsets limit_slope
-    write hold load equals record send solve flow_reach _reach _workspace _integrate requantize step_length
-    _step_at_order _follow_inputs _requantize _schedule band some_variant last_variant <lambda>
+    enclosure length shift tail travel recentre noise_after leaving next_coefficients _product_error _product_tail
+    _size reach remainder expand_cubic complete_cubic integrate time_to_deviate _parabola_exit refit_offsets limit_slope
+    write hold load equals record send solve flow_reach _reach _workspace _workspace_for _clear _integrate requantize
+    step_length _step_at_order _follow_inputs _requantize _schedule band some_variant last_variant <lambda>
     """.split()
 )
 
@@ -77,8 +78,28 @@ def options_for(function: Callable[..., Any]) -> Any:
     return {**OPTIONS, "pipeline_class": _PIPELINE, "forceinline": function.__name__ in _INLINED}
 
 
-def compiled(source: Callable[..., Any], signature: Any) -> Any:
-    """An entry point, from the cache on disk if it is there."""
+class _NotCached(BaseException):
+    pass
+
+
+class _NoCompiling(event.Listener):
+    def on_start(self, _: Any) -> None:
+        raise _NotCached
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def compiled(source: Callable[..., Any], signature: Any, may_compile: bool) -> Any:
+    """An entry point, from the cache on disk if it is there. Otherwise None, unless it may be compiled."""
+    if may_compile:
+        return _compiled(source, signature)
+    with contextlib.suppress(_NotCached), event.install_listener("numba:compile", _NoCompiling()):
+        return _compiled(source, signature)
+    return None
+
+
+def _compiled(source: Callable[..., Any], signature: Any) -> Any:
     options: Any = {**OPTIONS, "pipeline_class": _ENTRY_PIPELINE}
     try:
         function = numba.njit(cache=True, **options)(source)

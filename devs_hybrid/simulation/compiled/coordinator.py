@@ -38,6 +38,8 @@ class Coordinator:
                 for model in self.models:
                     model.finish()
                 return True
+            if self.journal.work >= self.journal.review:
+                break
             self.round, self.touched_count = self.round + 1, 0
             if self.sender_count:
                 for position in range(self.sender_count):

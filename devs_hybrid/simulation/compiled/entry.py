@@ -54,7 +54,22 @@ _PRIMITIVES = (
 )  # modules whose functions are not compiled
 
 
-def _entry_points(version: int) -> tuple[Any, Any]:
+def load(may_compile: bool) -> bool:
+    """Set `advance` and `sort_page`, from the cache or if allowed by compiling. Returns whether they are."""
+    global advance, sort_page
+    if not is_loaded():
+        first, second = _sources(_VERSION)
+        reals = types.float64[::1]
+        advance = compiling.compiled(first, (types.int64, types.int64), may_compile)
+        sort_page = advance and compiling.compiled(second, (types.int64, reals, reals), True)
+    return is_loaded()
+
+
+def is_loaded() -> bool:
+    return sort_page is not None
+
+
+def _sources(version: int) -> tuple[Any, Any]:
     """Each mentions `version` only so that it is part of its key in the cache."""
 
     def advance(coordinator: int, budget: int) -> bool:
@@ -64,11 +79,10 @@ def _entry_points(version: int) -> tuple[Any, Any]:
         _journal_at(journal).sort_page(times, coefficients)
         return version
 
-    reals = types.float64[::1]
-    return compiling.compiled(advance, (types.int64, types.int64)), compiling.compiled(
-        sort_page, (types.int64, reals, reals)
-    )
+    return advance, sort_page
 
 
 _coordinator_at, _journal_at = reference_to(Coordinator), reference_to(CompiledJournal)
-advance, sort_page = _entry_points(_register())
+_VERSION = _register()
+advance: Any = None
+sort_page: Any = None

@@ -18,6 +18,7 @@ from ...expressions.binding import CLOCK_PORT
 from ...numerics.condition import Condition
 from ...numerics.formula import Affine, CubicFlow, Formula
 from .memory import Image, Programs
+from .models import Assignment
 from .signals import NO_INPUT, CompiledSegment
 
 _CLOCK = CompiledSegment()
@@ -48,7 +49,9 @@ class Flattening:
         self.jumps = sorted((j for mode in self.chart.modes.values() for j in mode.jumps), key=lambda jump: jump.index)
         self.formulas: list[Formula] = []
         self.conditions: list[Condition] = []
-        self.integrators: dict[str, QuantizedIntegrator] = {}
+        self.assignments = {name: Assignment() for name in self.chart.initial}
+        for name, assignment in self.assignments.items():
+            assignment.value = self.chart.initial[name]
         self.ports: dict[str, Port] = {}
         self.inputs: dict[str, list[tuple[Formula, int]]] = {}
         self.readers: dict[str, list[Atomic]] = {}
@@ -61,7 +64,9 @@ class Flattening:
             self._add_model(atomic)
         self._add_supervisor()
         outside = {id(_CLOCK): shared.clock}
-        self.image = Image(self.atomics, shared.programs, shared.records, outside, self.chart.modes)
+        self.image = Image(
+            [*self.atomics, *coupled.members.values()], shared.programs, shared.records, outside, self.chart.modes
+        )
         self.models = list(map(self.image.place, self.atomics))
 
     def numbers(self) -> Iterator[tuple[int, Any, int]]:
@@ -84,14 +89,19 @@ class Flattening:
     def _add_ports(self) -> None:
         for atomic in self.atomics:
             if isinstance(atomic, QuantizedIntegrator):
-                self.integrators[atomic.variable] = atomic
                 self.ports[atomic.x_port.name], self.ports[atomic.q_port.name] = atomic.x_port, atomic.q_port
             elif isinstance(atomic, StaticFunction):
                 self.ports[atomic.port.name] = atomic.port
+        for member in self.coupled.members.values():
+            self.ports[member.x_port.name], self.ports[member.q_port.name] = member.x_port, member.q_port
         for name, port in self.ports.items():
             draft = self._drafts[name] = CompiledSegment()
             segment = self.segments[name] = CompiledSegment() if port.is_read else draft
             extend(port, draft=draft, segment=segment)
+        for name, member in self.coupled.members.items():
+            extend(member, q=self._drafts[member.q_port.name], assignment=self.assignments[name])
+        for name, reader in self.coupled.taps:
+            self.readers.setdefault(name, []).append(reader)
         for source, output, target, _ in self.coupled.couplings:
             if isinstance(target, Atomic) and not isinstance(source, LevelCrossing):
                 (self._listeners if source is self.supervisor else self.readers).setdefault(output, []).append(target)
@@ -99,7 +109,7 @@ class Flattening:
     def _add_model(self, atomic: Atomic) -> None:
         if isinstance(atomic, QuantizedIntegrator):
             x, q = self._drafts[atomic.x_port.name], self._drafts[atomic.q_port.name]
-            extend(atomic, x=x, q=q, reset_value=self.chart.initial[atomic.variable])
+            extend(atomic, x=x, q=q, assignment=self.assignments[atomic.variable])
             for flow in dict.fromkeys(atomic.flows.values()):
                 choice = {CHOICE: self._choice(atomic.variable)} if CHOICE in flow.ports else {}
                 self._add_formula(flow, {atomic.q_port.name: q, **choice})
@@ -134,13 +144,13 @@ class Flattening:
     def _add_supervisor(self) -> None:
         supervisor, policy = self.supervisor, self.supervisor.policy
         for free in supervisor.free_inputs:
-            extend(free, integrator=self.integrators[free.variable])
+            extend(free, assignment=self.assignments[free.variable])
         choices = {mode: self._choices_in(mode) for mode in self.chart.modes.values()}
         redrawn = list(self.chart.free_inputs) if isinstance(policy, Randomly) else []
         for jump in self.jumps:
             self._add_jump(jump, [*redrawn, *choices[jump.target]])
         tries = RANDOM_TRIES * max([len(jump.resets) for jump in self.jumps if jump.admits], default=0)
-        extend(policy, need=tries + 2 * len(self.jumps) + len(self.integrators) + 1)
+        extend(policy, need=tries + 2 * len(self.jumps) + len(self.assignments) + 1)
         extend(supervisor, listeners=self._hearing([ANY_ENTRY, *supervisor.outbox]))
 
     def _choices_in(self, mode: Mode) -> list[str]:
@@ -156,7 +166,7 @@ class Flattening:
     def _add_jump(self, jump: Jump, changed: list[str]) -> None:
         trials = {reset.variable: CompiledSegment() for reset in jump.resets} if jump.admits else {}
         for reset in jump.resets:
-            extend(reset, integrator=self.integrators[reset.variable], trial=trials.get(reset.variable))
+            extend(reset, assignment=self.assignments[reset.variable], trial=trials.get(reset.variable))
             self._add_formula(reset.low, {})
             self._add_formula(reset.high, {})
         for emit in jump.emits:

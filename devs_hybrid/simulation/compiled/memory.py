@@ -130,7 +130,11 @@ class Image:
         if field.by_name:
             lists = [list(map(mapping.get, self._locations)) for mapping in lists]
         items, step = list(chain.from_iterable(lists)), 8 * width(field.item)
-        words = items if is_record(field.item) else array("d", chain(*items) if step > 8 else items)
+        words = (
+            items
+            if is_record(field.item)
+            else array("q" if field.item is int else "d", chain(*items) if step > 8 else items)
+        )
         starts = accumulate([-step * len(each) for each in lists], initial=~(8 * self.size))
         self._pending.append((words, None))
         self.size += len(words)

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 from ...atomic.chart import Emit, Jump, Mode, Rate, Reset, Stay
 from ...atomic.crossing import LevelCrossing
 from ...atomic.function import StaticFunction
+from ...atomic.group import GroupIntegrator
 from ...atomic.integrator import QuantizedIntegrator
+from ...atomic.member import Member
 from ...atomic.messages import Port
 from ...atomic.policies import Earliest, Latest, Policy, Randomly
 from ...atomic.quantizer import Liqss, Qss, Quantizer, RelativeQss
@@ -18,7 +20,7 @@ from ...numerics.polynomial import Polynomial
 from ...numerics.segment import SMOOTH
 from .journal import CompiledJournal, CompiledTrack
 from .records import VARIANTS, address, stands_for
-from .signals import CompiledFormula, CompiledSegment, Fault, Storage
+from .signals import CompiledFlows, CompiledFormula, CompiledSegment, Fault, Storage
 
 if TYPE_CHECKING:
     from .coordinator import Coordinator
@@ -99,14 +101,20 @@ class CompiledPort(Port):
                 coordinator.tell(self.readers[index], draft.time, draft.kink)
 
 
+class Assignment:
+    """Where a supervisor leaves the new value of a variable, until its entry is delivered."""
+
+    is_due: bool = True
+    value: float = 0.0
+    noise: float = 0.0
+
+
 @stands_for(QuantizedIntegrator)
 class CompiledIntegrator(CompiledModel, QuantizedIntegrator):
     flow: CompiledFormula
     x_port: CompiledPort
     q_port: CompiledPort
-    is_reset: bool = True
-    reset_value: float = 0.0
-    reset_noise: float = 0.0
+    assignment: Assignment
 
     def deliver(self, coordinator: Coordinator) -> None:
         self.x_port.deliver(coordinator)
@@ -123,8 +131,9 @@ class CompiledIntegrator(CompiledModel, QuantizedIntegrator):
             self._step_at_order(requantize, order)
 
     def _assignment(self, entry: Any) -> tuple[bool, float, float]:
-        is_reset, self.is_reset = self.is_reset, False
-        return is_reset, self.reset_value, self.reset_noise
+        assignment = self.assignment
+        is_due, assignment.is_due = assignment.is_due, False
+        return is_due, assignment.value, assignment.noise
 
     def runaway(self, finding: int, value: float) -> Fault:
         fault = self.flow.fault(RUNAWAY + finding)
@@ -133,6 +142,47 @@ class CompiledIntegrator(CompiledModel, QuantizedIntegrator):
 
     def report_stiffness(self) -> None:
         self.journal.stiff = self.journal.stiff or address(self)
+
+
+@stands_for(Member)
+class CompiledMember(Member):
+    x_port: CompiledPort
+    q_port: CompiledPort
+    assignment: Assignment
+
+
+@stands_for(GroupIntegrator)
+class CompiledGroup(CompiledModel, GroupIntegrator):
+    members: list[CompiledMember]
+    flows: CompiledFlows
+    stays: list[Stay]  # of the automata whose locations are the last inputs of the flows
+
+    def deliver(self, coordinator: Coordinator) -> None:
+        for member in self.members:
+            member.x_port.deliver(coordinator)
+            member.q_port.deliver(coordinator)
+
+    def _hear(self, bag: Any) -> tuple[bool, bool, int]:
+        entry, kink = self.listen(bag)
+        is_reset, locations = False, self.flows.inputs[len(self.flows.inputs) - len(self.stays) :]
+        if entry:
+            for index in range(len(self.stays)):
+                number: Any = self.stays[index].location
+                locations[index].hold(self.time, number - 1.0, 0.0)
+            for member in self.members:
+                is_reset = is_reset or member.assignment.is_due
+        return bool(entry), is_reset, kink
+
+    def _take_resets(self) -> None:
+        for member in self.members:
+            if member.assignment.is_due:
+                member.assignment.is_due = False
+                member.reset(member.assignment.value, member.assignment.noise)
+
+    def runaway(self, finding: int, value: float) -> Fault:
+        fault = self.flows.fault(RUNAWAY + finding)
+        fault.value = value
+        return fault
 
 
 @stands_for(StaticFunction)
@@ -170,12 +220,11 @@ class CompiledCrossing(CompiledModel, LevelCrossing):
 
 @stands_for(Reset)
 class CompiledReset(Reset):
-    integrator: CompiledIntegrator
+    assignment: Assignment
     trial: CompiledSegment | None = None  # what the target's invariant reads in place of the variable
 
     def assign(self) -> None:
-        integrator = self.integrator
-        integrator.is_reset, integrator.reset_value, integrator.reset_noise = True, self.value, self.noise
+        self.assignment.is_due, self.assignment.value, self.assignment.noise = True, self.value, self.noise
 
 
 @stands_for(Rate)
@@ -206,6 +255,7 @@ class CompiledSupervisor(CompiledModel, Supervisor):
     free_inputs: list[CompiledReset]
     number: int = 0
     listeners: list[CompiledModel]  # of its next output
+    groups: list[CompiledModel]  # which hear every entry
     emits: list[CompiledEmit]
     has_forecasts: bool = False
     queue: list[tuple[float, float, float, float]]  # the port, the rank, the time and the value of each event
@@ -217,6 +267,9 @@ class CompiledSupervisor(CompiledModel, Supervisor):
         for listener in self.listeners:
             coordinator.tell(listener, time, SMOOTH)
             listener.entry = self.stay
+        for group in self.groups:
+            coordinator.tell(group, time, SMOOTH)
+            group.entry = self.stay
         for emit in self.emits:
             for number, port, rank, _ in emit.deliveries:
                 coordinator.tell(coordinator.supervisors[number], time, SMOOTH)
@@ -294,6 +347,6 @@ class CompiledRandomly(Randomly):
         return self.numbers[self.drawn - 1]
 
 
-VARIANTS[CompiledModel] = (CompiledIntegrator, CompiledFunction, CompiledCrossing, CompiledSupervisor)
+VARIANTS[CompiledModel] = (CompiledIntegrator, CompiledFunction, CompiledCrossing, CompiledSupervisor, CompiledGroup)
 VARIANTS[Quantizer] = (Liqss, Qss, RelativeQss)
 VARIANTS[Policy] = (Earliest, Latest, CompiledRandomly)

@@ -45,7 +45,11 @@ class Session:
 
     def _make_storage(self) -> None:
         flats, storage = [template.flat for template in self.assembly.templates.distinct], self.assembly.storage
-        longest = max([len(getattr(f, "operations", ())) for flat in flats for f in flat.formulas], default=0) + 1
+        tapes = [
+            *(f for flat in flats for f in flat.formulas),
+            *(each.linking for each in self.assembly.groups.distinct),
+        ]
+        longest = max([len(getattr(tape, "operations", ())) for tape in tapes], default=0) + 1
         lines = max([len(condition.program) for flat in flats for condition in flat.conditions], default=1)
         for name, size in ("series", MOST_COEFFICIENTS), ("rows", longest * MOST_COEFFICIENTS), ("noises", longest):
             storage.point(name, np.zeros(size))
@@ -54,25 +58,25 @@ class Session:
         storage.point("signs", np.zeros(4 * lines, np.int64))
         storage.point("zeros", np.zeros((MOST_COEFFICIENTS * lines, 4)))
 
-    def run(self, report: Callable[[float], None], counts: list[int]) -> None:
-        coordinator = self.coordinator.memory.address(self.coordinator.places)
+    def run(self, go_on: Callable[[float], bool], counts: list[int]) -> None:
+        coordinator, is_wanted = self.coordinator.memory.address(self.coordinator.places), True
         try:
-            self._provide()
             for slices in itertools.count():
-                if entry.advance(coordinator, _SLICE):
-                    break
                 self._provide()
+                is_over = entry.advance(coordinator, _SLICE)
                 if slices % _COUNT_EVERY == 0:
                     counts[:] = self.assembly.models["transitions"].tolist()
-                self._report(report)
+                self._report()
+                if is_over or not (is_wanted := go_on(float(self.coordinator["now"]))):
+                    break
         finally:
-            self._report(report)
-            self._read_back(counts)
+            if is_wanted:
+                self._read_back(counts)
 
     def _provide(self) -> None:
         """Make room for results, and top up the random numbers."""
         log, automata = self.log, len(self.assembly.leaves)
-        log["needs_python"] = False
+        log["needs_python"], log["review"] = False, self.journal.review
         self.recording.make_room()
         if log["switch_count"] >= log["switch_room"]:
             more = np.empty((len(self.switches) + automata + 4096, 4))
@@ -88,10 +92,13 @@ class Session:
                 numbers[:], drawn[index] = [*numbers[used:], *(policy.draw() for _ in range(used))], 0
             self.policies["drawn"] = drawn
 
-    def _report(self, report: Callable[[float], None]) -> None:
-        if self.log["stiff"] and not self.journal.advice:
-            self._original(self.memory.place(self.log["stiff"]))[0].report_stiffness()
-        report(float(self.coordinator["now"]))
+    def _report(self) -> None:
+        """Bring up to date what is read of the journal during a run."""
+        log, journal = self.log, self.journal
+        if log["stiff"] and not journal.advice:
+            self._original(self.memory.place(log["stiff"]))[0].report_stiffness()
+        journal.work, journal.review = int(log["work"]), int(log["review"])
+        journal.movers = self.switches[: log["switch_count"], 2]
 
     def _read_back(self, counts: list[int]) -> None:
         models = self.assembly.models
@@ -118,6 +125,12 @@ class Session:
 
     def _original(self, place: int) -> tuple[Any, dict[int, Any]]:
         """The Python model that a record stands for, with the record's numbers; and all those of its automaton."""
+        if place in (groups := self.assembly.groups).records.places:
+            group = groups.original(groups.records.places.tolist().index(place))
+            record = Records(self.memory, type(group), place)
+            record.copy_to(group)
+            record.follow("flows").copy_to(group.flows)
+            return group, {record.follow("flows").places: group.flows}
         originals = self.assembly.originals(place)
         model = originals[place]
         record = Records(self.memory, type(model), place)

@@ -21,6 +21,7 @@ from ...numerics.expansion import (
 )
 from ...numerics.forecast import MOST_AHEAD, MOST_PAST, Forecast
 from ...numerics.formula import Breakdown, Formula, Signals
+from ...numerics.linked import LinkedFlows
 from ...numerics.polynomial import Polynomial, length
 from ...numerics.quantization import integrate
 from ...numerics.segment import SMOOTH, Segment, recentre
@@ -197,6 +198,9 @@ class CompiledFormula(Formula):
         return self._reach(work, series, time, span, kept, tolerance, relative, memory, clearance)
 
     def _workspace(self, size: int, cubic: bool) -> Workspace:
+        return self._workspace_for(size, cubic, self.storage.marks[:0])
+
+    def _workspace_for(self, size: int, cubic: bool, flows: list[int]) -> Workspace:
         storage, count = self.storage, len(self.operations)
         rows, marks, bounds = (
             grid(storage.rows, count, size),
@@ -215,7 +219,15 @@ class CompiledFormula(Formula):
             storage.counts,
             bounds,
             cubic,
+            flows,
         )
+
+    def _clear(self, size: int) -> None:
+        rows, marks = self.storage.rows, self.storage.marks
+        for index in range(len(self.operations) * size):
+            rows[index] = 0.0
+        for index in range(2 * len(self.operations)):
+            marks[index] = 0
 
     def _input(self, index: int, fed: int) -> CompiledSegment:
         return self.storage.trial if index == fed else self.inputs[index]
@@ -273,11 +285,8 @@ class CompiledFormula(Formula):
             longest = max(longest, length(self._input(index, fed).memorise(time, self.is_exact)))
         size, self.whole = series_size(self.degree, longest if degree else 1, degree)
         size = max(size, 1 if fed == NO_INPUT else 2)
-        work, rows, marks = self._workspace(size, False), self.storage.rows, self.storage.marks
-        for index in range(len(work.operations) * size):
-            rows[index] = 0.0
-        for index in range(2 * len(work.operations)):
-            marks[index] = 0
+        work, rows = self._workspace(size, False), self.storage.rows
+        self._clear(size)
         for index in range(len(self.inputs)):
             segment = self._input(index, fed)
             work.noises[index] = segment.memo_noise
@@ -290,6 +299,16 @@ class CompiledFormula(Formula):
         for k in range(size):
             series[k] = rows[self.result * size + k]
         return size
+
+
+@stands_for(LinkedFlows)
+class CompiledFlows(CompiledFormula, LinkedFlows):
+    def _cleared(self) -> Workspace:
+        self._clear(DEGREE + 1)
+        return self._workspace_for(DEGREE + 1, False, self.flows)
+
+    def jump_uncertainty(self) -> float:
+        return jump_uncertainty(self._workspace_for(DEGREE + 1, False, self.flows))
 
 
 @stands_for(Condition)

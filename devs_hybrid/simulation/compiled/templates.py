@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any, cast
 
-from ...atomic.journal import Journal
 from ...atomic.turns import Turns
 from ...coupled.automaton import CoupledAutomaton
+from ...coupled.linking import Scope
 from ...coupled.settings import Settings
+from ...coupled.setup import Setup
 from ...coupled.start import Start
 from ...errors import ModelError
 from ...expressions.symbolic import Range
@@ -45,20 +46,20 @@ class Template:
 class Templates:
     """`distinct` lists the templates of some leaves. `of` gives that of each leaf in order, and `starts` its start."""
 
-    def __init__(
-        self, leaves: list[Leaf], settings: Settings, journal: Journal, recorded: Collection[Pin], shared: Shared
-    ) -> None:
+    def __init__(self, setup: Setup, recorded: Collection[Pin], shared: Shared) -> None:
+        leaves, settings, journal, self.grouped = setup.system.leaves, setup.settings, setup.journal, setup.grouped
         if reason := refusal(leaves, settings):
             raise ModelError(f"{reason} cannot be compiled; use the kernel 'builtin' or 'pypdevs'")
         settings.blocks = False
         self.settings, self.journal, self.shared = settings, journal, shared
         self._likeness = _Likeness(settings)
         self._firsts: dict[Hashable, CoupledAutomaton] = {}
-        firsts = {leaf: self._first_like(leaf) for leaf in leaves}
+        firsts = self.first_like = {leaf: self._first_like(leaf) for leaf in leaves}
+        self.scopes = [Scope(group, lambda leaf: firsts[leaf].charting) for group in setup.plan]
         kept: dict[Leaf, list[str]] = {}
         for leaf, port in recorded:
             kept.setdefault(leaf, []).append(port)
-        offers = _offers(firsts, recorded)
+        offers = _offers(firsts, recorded, [pin for scope in self.scopes for pin in scope.inputs])
         found: dict[Hashable, Template] = {}
         self.of: list[Template] = []
         self.starts: list[Start] = []
@@ -78,13 +79,15 @@ class Templates:
         return self._flattened(self._coupled(leaf), template.offers)
 
     def _first_like(self, leaf: Leaf) -> CoupledAutomaton:
-        key = self._likeness.of(leaf, cast(Automaton, leaf.part))
+        key = (self._likeness.of(leaf, cast(Automaton, leaf.part)), *self.grouped.get(leaf, ()))
         if key not in self._firsts:
             self._firsts[key] = self._coupled(leaf)
         return self._firsts[key]
 
     def _coupled(self, leaf: Leaf) -> CoupledAutomaton:
-        return CoupledAutomaton(leaf, cast(Automaton, leaf.part), 0, Turns(), self.settings, self.journal)
+        return CoupledAutomaton(
+            leaf, cast(Automaton, leaf.part), 0, Turns(), self.settings, self.journal, self.grouped.get(leaf, ())
+        )
 
     def _flattened(self, coupled: CoupledAutomaton, offers: Collection[Offer]) -> Flattening:
         for offer in offers:
@@ -92,11 +95,14 @@ class Templates:
         return Flattening(coupled, self.shared)
 
 
-def _offers(firsts: Mapping[Leaf, CoupledAutomaton], recorded: Collection[Pin]) -> dict[Leaf, dict[Offer, None]]:
+def _offers(
+    firsts: Mapping[Leaf, CoupledAutomaton], recorded: Collection[Pin], read_by_groups: Collection[Pin]
+) -> dict[Leaf, dict[Offer, None]]:
     """What is read of each leaf. A reader of an algebraic output also reads the inputs on which that depends."""
     offers: dict[Leaf, dict[Offer, None]] = {leaf: {} for leaf in firsts}
     through: dict[tuple[CoupledAutomaton, str], list[str]] = {}
     pending = [(pin, False) for pin in recorded if pin.port in firsts[pin.leaf].automaton.outputs]
+    pending += [(pin, True) for pin in read_by_groups]
     for leaf, first in firsts.items():
         for name, quantized in first.wants:
             for pin in leaf.drivers.get(name, ()):

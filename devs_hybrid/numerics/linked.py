@@ -1,0 +1,90 @@
+"""The flows of several variables on one tape."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+from .expansion import BROKEN, DEGREE, Workspace, expand, jump_uncertainty
+from .formula import Signals, Taped
+from .polynomial import Polynomial
+from .signs import sign_within
+from .sparse import SparseMatrix
+from .tape import Operation
+from .taylor import next_coefficients
+
+WIDTH = DEGREE + 1
+
+
+class LinkedFlows(Taped):
+    """The first rows are the states, and the next those of the `ports`. `flows` holds the row of each state's flow."""
+
+    flows: list[int]
+    suspect: int = 0  # the row at which the last expansion failed or was on a kink
+
+    def __init__(
+        self,
+        ports: Sequence[str],
+        describe_row: Callable[[int], str],
+        operations: Sequence[Operation],
+        constants: list[float],
+        flows: list[int],
+        degree: int,
+    ) -> None:
+        super().__init__(ports, lambda: describe_row(self.suspect), operations, constants, flows[0], degree)
+        self.flows = flows
+
+    def load(self, signals: Signals, time: float) -> Workspace:
+        """A workspace with the series of the inputs, and zeros elsewhere."""
+        work, segments = self._cleared(), self.segments(signals)
+        for index in range(len(segments)):
+            row = len(self.flows) + index
+            work.noises[row] = segments[index].load(time, work.rows[row])
+        return work
+
+    def solve_series(self, work: Workspace, no_offsets: Polynomial) -> None:
+        """Given the states' values too, expand every row along the solution."""
+        branch, total = expand(work, -1, no_offsets), 0.0
+        for row in self.flows:
+            total += work.rows[row][0] + work.rows[row][DEGREE]
+        if branch != self.branch or not abs(total) < math.inf:
+            self._find_suspect(work)
+        if branch < 0 or not abs(total) < math.inf:
+            self.fail(branch if branch < 0 else BROKEN)
+        self.branch = branch
+
+    def _find_suspect(self, work: Workspace) -> None:
+        for position in range(work.counts[1]):
+            argument = work.operations[work.chosen[position]][1]
+            if sign_within(work.rows[argument][0], work.noises[argument]) == 0:
+                self.suspect = work.chosen[position]
+        for row in range(len(work.rows) - 1, len(self.flows) - 1, -1):
+            if work.live[row] and not abs(work.rows[row][0]) < math.inf:
+                self.suspect = row
+
+    def differentiate(self, work: Workspace, jacobian: SparseMatrix) -> None:
+        """Fill in the Jacobian on the branches of the last expansion, whose slopes this keeps."""
+        rows, saved, states = work.rows, work.bounds[0], len(self.flows)
+        for row in range(len(rows)):
+            saved[row], rows[row][1] = rows[row][1], 0.0
+        for colour in range(jacobian.colours):
+            for i in range(states):
+                rows[i][1] = 1.0 if jacobian.column_colours[i] == colour else 0.0
+            next_coefficients(work.operations, rows, 1, work.chosen[work.counts[0] :], work.constants)
+            for i in range(states):
+                for p in range(jacobian.starts[i], jacobian.starts[i + 1]):
+                    if jacobian.entry_colours[p] == colour:
+                        jacobian.entries[p] = rows[self.flows[i]][1]
+        for row in range(len(rows)):
+            rows[row][1] = saved[row]
+
+    # The compiled kernel has its own form of the rest.
+
+    def _cleared(self) -> Workspace:
+        count = len(self.operations)
+        work = self._workspace_of([[0.0] * WIDTH for _ in range(count)], [0.0] * count)
+        self.work = work._replace(flows=self.flows)
+        return self.work
+
+    def jump_uncertainty(self) -> float:
+        return jump_uncertainty(self.work)

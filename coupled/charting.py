@@ -13,7 +13,7 @@ from ..atomic.messages import CHOICE
 from ..errors import ModelError, quoted
 from ..expressions.binding import signal_port
 from ..expressions.patterns import Instance
-from ..expressions.symbolic import Expr, Range, show, symbol
+from ..expressions.symbolic import Expr, Range, symbol
 from ..model.automaton import Automaton, Edge, Location
 from ..model.system import Leaf
 from ..numerics.condition import Condition
@@ -68,7 +68,8 @@ class Charting(Start):
         formulas = {}
         for expression, names in users.items():
             where = f"{self.leaf.name}, location {' or '.join(map(repr, names[:3]))}, {what}"
-            formulas.update(dict.fromkeys(names, self.binder.formula(expression, where, quantized, low_flow)))
+            text = self.locations[names[0]].written.get(what, "")
+            formulas.update(dict.fromkeys(names, self.binder.formula(expression, where, quantized, low_flow, text)))
         return formulas
 
     def levels(self, edge: Edge) -> list[Formula]:
@@ -89,7 +90,7 @@ class Charting(Start):
 
     def _mode(self, location: Location) -> Mode:
         where, joint = f"{self.leaf.name}, location {location.name!r}", location.constrained_rates()
-        mode = Mode(location.name, lambda: quoted(show(location.invariant)))
+        mode = Mode(location.name, lambda: quoted(location.written.show("invariant", location.invariant)))
         mode.rates = [
             Rate(name) for name, flow in location.quick_flow.items() if isinstance(flow, Range) and name not in joint
         ]
@@ -98,7 +99,8 @@ class Charting(Start):
         if location.invariant is not sympy.true:
             mode.port = f"#invariant({location.name})"
             broken = negated(written_out(location.invariant, location))
-            self.watches.append((mode.port, location.name, self.binder.condition(f"{where}, invariant", broken)))
+            condition = self.binder.condition(f"{where}, invariant", broken, text=location.written.get("invariant", ""))
+            self.watches.append((mode.port, location.name, condition))
         return mode
 
     def _joint_rates(self, location: Location, names: list[str], where: str) -> Callable[..., dict[str, float]]:
@@ -129,7 +131,7 @@ class Charting(Start):
         resets = narrowed(resets, invariant) if chooses else resets
 
         def formula(value: Expr, what: str) -> Formula:
-            return self.binder.formula(value, f"{where}, {what}")
+            return self.binder.formula(value, f"{where}, {what}", text=edge.written.get(what, ""))
 
         def bound(name: str, value: Expr | Range) -> Reset:
             if not isinstance(value, Range):
@@ -151,11 +153,12 @@ class Charting(Start):
         # What a Python function or a script will assign cannot be foreseen: the invariant is tested afterwards.
         foreseen = not (edge.call or (chooses and self.settings.script and not edge.on))
         admitted = after_reset(invariant, tuple(resets.items())) if foreseen else sympy.true
+        text = edge.written.get("guard", "")
         if edge.on:
-            jump.guard = self.binder.condition(f"{where}, guard", guard, admitted)
+            jump.guard = self.binder.condition(f"{where}, guard", guard, admitted, text=text)
         elif guard is not sympy.true or admitted is not sympy.true:
             jump.port = f"#guard{index}({edge.source} -> {edge.target})"
-            condition = self.binder.condition(f"{where}, guard", guard, admitted, soon=True)
+            condition = self.binder.condition(f"{where}, guard", guard, admitted, soon=True, text=text)
             self.watches.append((jump.port, edge.source, condition))
         return jump
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .model.matrices import LinearSystem as LinearSystem
     from .model.network import Network as Network
     from .simulation.experiment import to_pypdevs as to_pypdevs
+    from .simulation.linearize import linearize as linearize
     from .simulation.run import Run as Run
     from .simulation.simulate import simulate as simulate
     from .simulation.sweeps.sweep import sweep as sweep
@@ -38,6 +39,7 @@ _HOMES = {
     "Network": ".model.network",
     "LinearSystem": ".model.matrices",
     "simulate": ".simulation.simulate",
+    "linearize": ".simulation.linearize",
     "Run": ".simulation.run",
     "to_pypdevs": ".simulation.experiment",
     "load": ".formats.load",

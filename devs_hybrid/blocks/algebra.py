@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import ModelError, quoted
 from ..expressions.parser import parse
 from ..expressions.scope import label, mapping
-from ..expressions.symbolic import names_in, show
+from ..expressions.symbolic import names_in
 from .base import MAX_SIZE, Block, Number, given, numbered
 
 
@@ -26,8 +26,8 @@ class Sum(Block):
 
     def __init__(self, name: str, signs: str = "++") -> None:
         inputs, formula = _joined(signs, "+-", f"{name}, signs")
-        super().__init__(name, inputs=inputs, outputs={"out": f"0{formula}"})
-        self._caption = " ".join(signs)
+        super().__init__(name, inputs=inputs, outputs={"out": formula.removeprefix(" + ")})
+        self.signs, self._caption = signs, " ".join(signs)
 
 
 class Product(Block):
@@ -35,8 +35,8 @@ class Product(Block):
 
     def __init__(self, name: str, signs: str = "**") -> None:
         inputs, formula = _joined(signs, "*/", f"{name}, signs")
-        super().__init__(name, inputs=inputs, outputs={"out": f"1{formula}"})
-        self._caption = " ".join(signs)
+        super().__init__(name, inputs=inputs, outputs={"out": f"1{formula}".removeprefix("1 * ")})
+        self.signs, self._caption = signs, " ".join(signs)
 
 
 def _joined(signs: Any, allowed: str, where: str) -> tuple[list[str], str]:
@@ -46,7 +46,7 @@ def _joined(signs: Any, allowed: str, where: str) -> tuple[list[str], str]:
             f"as in {allowed!r}, not {quoted(signs)}"
         )
     inputs = numbered("in", len(signs))
-    return inputs, "".join(sign + port for sign, port in zip(signs, inputs, strict=True))
+    return inputs, "".join(f" {sign} {port}" for sign, port in zip(signs, inputs, strict=True))
 
 
 class Expression(Block):
@@ -57,7 +57,7 @@ class Expression(Block):
         read = names_in(parse(expression, where)) - {"time", "pi", "out", *mapping(params, f"{name}, params")}
         inputs = sorted(read, key=lambda port: (len(port), port))
         super().__init__(name, params=params, inputs=inputs, outputs={"out": expression})
-        self._caption = show(self.checked_locations()["always"].outputs["out"])
+        self._caption = self.written.show("output out", self.outputs["out"])
 
 
 class Comparator(Block):

@@ -10,7 +10,8 @@ from ..errors import ModelError, quoted
 from ..expressions.binding import as_float
 from ..expressions.parser import parse
 from ..expressions.scope import Scope
-from ..expressions.symbolic import Expr, names_in, show, substitute, symbol
+from ..expressions.symbolic import Expr, names_in, substitute, symbol
+from ..expressions.written import Written
 from ..model.automaton import Automaton
 from ..model.parts import Kind, Part
 
@@ -23,13 +24,19 @@ class _Parametric:
 
     name: str
     params: dict[str, Expr]
+    written: Written
     _needs: tuple[str, ...] = ()
     _caption = ""
 
     @property
     def caption(self) -> str:
         """What a diagram writes inside the box."""
-        return self._caption.format_map({key: brief(value) for key, value in self.params.items()})
+        return self._caption.format_map({key: self.parameter_text(key) for key in self.params})
+
+    def parameter_text(self, key: str) -> str:
+        """A parameter as it was written, or to five digits if it was given as a number."""
+        what, value = f"value of {key}", self.params[key]
+        return self.written.show(what, value) if what in self.written else brief(value)
 
     def _check(self) -> None:
         for need in self._needs:
@@ -37,7 +44,7 @@ class _Parametric:
             read = sorted(names_in(condition))
             values = {symbol(key): self.params[key] for key in read if key in self.params}
             if len(values) == len(read) and not substitute(condition, values):
-                found = ", ".join(f"{key} = {show(self.params[key])}" for key in read)
+                found = ", ".join(f"{key} = {self.written.show(f'value of {key}', self.params[key])}" for key in read)
                 raise ModelError(f"{self.name}: it needs {need}, but has {found}")
 
 
@@ -56,7 +63,7 @@ class Primitive(_Parametric, Part):
 
     def __init__(self, name: str, **params: Number) -> None:
         super().__init__(name)
-        self.params = {}
+        self.params, self.written = {}, Written()
         self._assign(params)
 
     def input_ports(self) -> Mapping[str, Kind]:
@@ -74,6 +81,7 @@ class Primitive(_Parametric, Part):
     def _assign(self, values: Mapping[str, Any]) -> None:
         read = Scope((), clock=False).number
         self.params = self.params | {key: read(value, f"{self.name}, parameter {key}") for key, value in values.items()}
+        self.written = Written(self.written).note_each("value of", values)
         self._check()
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,9 +11,11 @@ import sympy
 from ..errors import ModelError
 from ..expressions.scope import Scope
 from ..expressions.symbolic import Expr, symbol
-from .base import Block, Number, brief, given, listed, numbered
+from .base import Block, Number, given, listed, numbered
+from .lti import matrices_of, polynomials_of
 
 Matrix = list[list[Expr]]
+_COMPOUND = re.compile(r"/|[^eE][-+]")  # a coefficient that needs brackets before a power of s
 
 
 class Integrator(Block):
@@ -55,9 +58,12 @@ class TransferFunction(Block):
 
     Those of `s**k` are the parameters `bk`, in the numerator, and `ak`. The states are those of the observable
     canonical form, so `x1` has the size of the output and a quantum means what it seems to.
+    A linear system of SciPy or python-control may stand for both polynomials.
     """
 
-    def __init__(self, name: str, numerator: Sequence[Number], denominator: Sequence[Number]) -> None:
+    def __init__(self, name: str, numerator: Any, denominator: Sequence[Number] | None = None) -> None:
+        if denominator is None:
+            numerator, denominator = polynomials_of(numerator, name)
         above, below = _ascending(numerator, f"{name}, numerator"), _ascending(denominator, f"{name}, denominator")
         order = len(below) - 1
         if len(above) > len(below):
@@ -78,16 +84,21 @@ class TransferFunction(Block):
 
     @property
     def caption(self) -> str:
-        return f"{self._polynomial('b')} / {self._polynomial('a')}"
+        return " / ".join(f"({text})" if " " in text or "/" in text else text for text in self.fraction())
+
+    def fraction(self) -> tuple[str, str]:
+        """The numerator and the denominator as text."""
+        return self._polynomial("b"), self._polynomial("a")
 
     def _polynomial(self, letter: str) -> str:
         terms = []
         for key, value in reversed(self.params.items()):
             if key[0] == letter and value != 0:
                 power = {"0": "", "1": "s"}.get(key[1:], f"s^{key[1:]}")
-                terms.append(power if power and value == 1 else f"{brief(value)} {power}".strip())
-        text = " + ".join(terms).replace("+ -", "- ") or "0"
-        return f"({text})" if " " in text else text
+                text = self.parameter_text(key)
+                text = f"({text})" if power and _COMPOUND.search(text) else text
+                terms.append({"1": power, "-1": f"-{power}"}.get(text, f"{text} {power}") if power else text)
+        return " + ".join(terms).replace("+ -", "- ") or "0"
 
 
 class StateSpace(Block):
@@ -95,11 +106,14 @@ class StateSpace(Block):
 
     Several inputs are `in1`, `in2`, ... and several outputs `out1`, `out2`, .... Each entry that is not zero is a
     parameter, named as `A1_2` is for row 1 and column 2. A flat list is a column for B and a row for C.
+    A linear system of SciPy or python-control, or the result of `linearize`, may stand for all four matrices.
     """
 
     _caption = "x' = Ax + Bu\ny = Cx + Du"
 
-    def __init__(self, name: str, A: Any, B: Any, C: Any, D: Any = 0, initial: Any = None) -> None:
+    def __init__(self, name: str, A: Any, B: Any = None, C: Any = None, D: Any = 0, initial: Any = None) -> None:
+        if B is None and C is None:
+            A, B, C, D = matrices_of(A, name)
         a, b, d = (_matrix(value, f"{name}, {letter}") for letter, value in (("A", A), ("B", B), ("D", D)))
         c = _matrix(C, f"{name}, C", flat_is_row=True)
         states, inputs, outputs = numbered("x", len(a)), _ports("in", len(b[0])), _ports("out", len(c))
@@ -128,9 +142,11 @@ def _numbers(values: Any, where: str) -> list[Expr]:
     return [sympy.S.Zero if value == 0 else read(value, where) for value in listed(values, where)]
 
 
-def _ascending(coefficients: Any, where: str) -> list[Expr]:
-    ascending = _numbers(coefficients, where)[::-1]
-    while len(ascending) > 1 and ascending[-1] == 0:
+def _ascending(coefficients: Any, where: str) -> list[Number]:
+    """The coefficients as they were given, so that a diagram can show them so."""
+    ascending = listed(coefficients, where)[::-1]
+    values = _numbers(ascending, where)
+    while len(ascending) > 1 and values.pop() == 0:
         ascending.pop()
     return ascending
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ..expressions.symbolic import show
 from .base import Block, Number, given
 
 
@@ -13,7 +12,7 @@ class Constant(Block):
         if isinstance(value, (tuple, list)):
             super().__init__(name, state={"out": value})
             self.location("always")
-            self._caption = show(self.state["out"])
+            self._caption = self.written.show("value of out", self.state["out"])
         else:
             super().__init__(name, params={"value": value}, outputs={"out": "value"})
             self._caption = "{value}"
@@ -34,7 +33,7 @@ class _Onset(Block):
 class Step(_Onset):
     """`initial` until the time `at`, and `to` from then on."""
 
-    _caption = "{to} at {at}"
+    _caption = "{to} at t = {at}"
 
     def __init__(self, name: str, at: Number = 0, to: Number = 1, initial: Number = 0) -> None:
         super().__init__(name, "to", at=at, to=to, initial=initial)
@@ -78,7 +77,7 @@ class Pulse(_Clocked):
     """`to` for `width` from the time `at`, and `initial` otherwise. With a `period` it repeats."""
 
     _needs = ("at >= 0", "width > 0", "width < period")
-    _caption = "{to} for {width}"
+    _caption = "{to} at t = {at}\nfor {width}"
 
     def __init__(
         self,

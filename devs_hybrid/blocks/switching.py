@@ -36,12 +36,11 @@ class CrossingDetector(Block):
     `direction` is "rising", "falling" or "either". The event carries 1 for rising and -1 for falling.
     """
 
-    _caption = "at {level}"
-
     def __init__(self, name: str, level: Number = 0, direction: str = "either") -> None:
         if not isinstance(direction, str) or direction not in _DIRECTIONS:
             raise ModelError(f"{name}: unknown direction {direction!r}{suggestion(direction, _DIRECTIONS)}")
         super().__init__(name, params={"level": level}, inputs=["in"])
+        self._caption = "crosses {level}" if direction == "either" else direction + " at {level}"
         self.location("start").location("below").location("above")
         for sign, source, target, guard in ((1, "below", "above", "in > level"), (-1, "above", "below", "in < level")):
             emit = {"out": sign} if sign in _DIRECTIONS[direction] else None

@@ -9,9 +9,10 @@ from .common import add_model_arguments, load_model
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
-    parser.add_argument("-o", "--output", metavar="FILE", help="the file to write: .svg, .png or .dot")
+    parser.add_argument("-o", "--output", metavar="FILE", help="the file to write: .pdf, .svg, .png or .dot")
     parser.add_argument("--view", help="automaton, blocks or devs (default: automaton for one, blocks for a network)")
     parser.add_argument("--method", help="the method for which the view devs is compiled")
+    parser.add_argument("--depth", type=int, metavar="N", help="open N levels of subsystems; 0 closes all")
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -20,7 +21,7 @@ def execute(args: argparse.Namespace) -> int:
 
     if args.output is not None:
         check_writable(args.output)
-    drawing = diagram(load_model(args), args.view, method=args.method)
+    drawing = diagram(load_model(args), args.view, method=args.method, depth=args.depth)
     if args.output is None:
         print(drawing.dot.encode("ascii", "xmlcharrefreplace").decode(), end="")  # safe on any console
     else:

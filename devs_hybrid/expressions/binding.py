@@ -95,9 +95,9 @@ class Binder:
         return self._patterns[key]
 
     def formula(
-        self, expression: Expr | Instance, where: str, quantized: bool = False, low_flow: bool = False
+        self, expression: Expr | Instance, where: str, quantized: bool = False, low_flow: bool = False, text: str = ""
     ) -> Formula:
-        """With `low_flow`, it is the flow of a quantized integrator of order 3 or less."""
+        """With `low_flow`, it is the flow of a quantized integrator of order 3 or less. Messages quote `text`."""
         try:
             bound = self._bind_pattern(expression)[0] if isinstance(expression, Instance) else self._bind(expression)
         except ModelError as error:
@@ -105,7 +105,8 @@ class Binder:
         inputs, tape, numbers, noise, origins = bound
         if isinstance(expression, Instance):
             inputs = tuple([name if name == CLOCK_PORT else expression.names[position(name)] for name in inputs])
-        ports, describe = [signal_port(name, quantized) for name in inputs], partial(_described, where, expression)
+        ports = [signal_port(name, quantized) for name in inputs]
+        describe = partial(_described, where, expression, text)
         formula: Formula
         if tape is None:
             formula = Affine(ports, describe, numbers[:-1], numbers[-1], noise)
@@ -122,14 +123,18 @@ class Binder:
         own = placeholder(flow.names.index(variable) if variable in flow.names else len(flow.names))
         return _has_steady_gain(flow.pattern, own, self._bind_pattern(flow)[1].parameters)
 
-    def condition(self, where: str, *required: Expr, soon: bool = False) -> Condition:
-        """All of `required`. With `soon`, each also counts at an instant right after which it holds."""
+    def condition(self, where: str, *required: Expr, soon: bool = False, text: str = "") -> Condition:
+        """All of `required`. With `soon`, each also counts at an instant right after which it holds.
+
+        Messages about the first quote `text`.
+        """
         differences, program = _program(required, soon)
-        return Condition([self.formula(difference, where) for difference in differences], program)
+        texts = dict.fromkeys(_program(required[:1], soon)[0], text)
+        return Condition([self.formula(each, where, text=texts.get(each, "")) for each in differences], program)
 
 
-def _described(where: str, expression: Expr | Instance) -> str:
-    return f"{where}: {quoted(show(expression.expression() if isinstance(expression, Instance) else expression))}"
+def _described(where: str, expression: Expr | Instance, text: str) -> str:
+    return f"{where}: {quoted(expression.text if isinstance(expression, Instance) else text or show(expression))}"
 
 
 @lru_cache(maxsize=16384)

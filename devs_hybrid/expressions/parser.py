@@ -52,6 +52,20 @@ _CALLS: dict[str, Callable[..., Expr]] = FUNCTIONS | {
 }
 
 
+# What Python's libraries call them.
+_SYNONYMS = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2", "power": "pow"}
+_SYNONYMS |= {"fabs": "abs", "absolute": "abs", "minimum": "min", "maximum": "max", "fmin": "min", "fmax": "max"}
+
+
+def _function_hint(name: str) -> str:
+    module, _, bare = name.rpartition(".")
+    ours = _SYNONYMS.get(bare, bare.lower())
+    if ours in _CALLS:
+        return f" (write {ours!r}{', with no module' if module else ''})"
+    # A library's function is spelled right, so a name that merely looks like it would be another function.
+    return f" (known: {', '.join(sorted(_CALLS))})" if module else suggestion(name, _CALLS)
+
+
 class _Parser:
     """Recursive descent. Sums, products and chains are loops, so only brackets nest."""
 
@@ -79,8 +93,12 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> ModelError:
         kind, word, column = self.tokens[self.position]
+        if word == "=" and (following := self.tokens[self.position + 1][1]) in ("<", ">"):
+            return ModelError(f"'={following}' at column {column + 1} should be '{following}='")
         if word == "=":
             return ModelError(f"'=' at column {column + 1} should be '==' to compare")
+        if word == ">" and self.tokens[self.position - 1][1:] == ("<", column - 1):
+            return ModelError(f"'<>' at column {column} should be '!='")
         found = "the end" if kind == "end" else f"{word[:40]!r} at column {column + 1}"
         return ModelError(f"expected {wanted} but found {found}")
 
@@ -173,7 +191,7 @@ class _Parser:
 
     def call(self, name: str) -> Expr:
         if name not in _CALLS:
-            raise ModelError(f"unknown function {name!r}{suggestion(name, _CALLS)}")
+            raise ModelError(f"unknown function {name!r}{_function_hint(name)}")
         arguments = [_number(self.nested(self.conditional))]
         while self.take(","):
             arguments.append(_number(self.nested(self.conditional)))

@@ -17,6 +17,7 @@ MAX_NAME = 200
 _VARIABLE = re.compile(NAME)
 _LABEL = re.compile(r"\w(?:[\w\- ]*\w)?")
 _HINTS = {"t": " (the clock is 'time')", "e": " (Euler's number is exp(1))"}
+_CONSTANTS = {"pi": "pi", "tau": "2*pi", "e": "exp(1)", "E": "exp(1)"}
 BUILT_IN = {"time": TIME, "pi": sympy.pi}
 
 
@@ -82,6 +83,9 @@ class Scope:
         return low if low == high else Range(low, high)
 
     def _hint(self, name: str) -> str:
+        module, _, bare = name.partition(".")
+        if module in ("math", "np", "numpy", "sp", "sympy") and bare in _CONSTANTS:
+            return f" (write {_CONSTANTS[bare]!r}, with no module)"
         if self.clock and name in _HINTS and name.upper() not in self.names:
             return _HINTS[name]
         return suggestion(name, self.names) if self.names or self.clock else " (only parameters can be read here)"

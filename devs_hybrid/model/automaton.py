@@ -14,6 +14,7 @@ from ..errors import ModelError, quoted, suggestion
 from ..expressions.patterns import Flows, Instance, find_instances
 from ..expressions.scope import Scope, label, mapping, name_list, variable_name
 from ..expressions.symbolic import Expr, Range, names_in, substitute, symbol
+from ..expressions.written import Written
 from .parts import Kind, Part
 
 
@@ -27,6 +28,7 @@ class Location:
     outputs: Mapping[str, Expr]
     rates: Expr = sympy.true
     labels: frozenset[str] = frozenset()
+    written: Written = field(default_factory=Written, compare=False)
 
     @property
     def quick_flow(self) -> Mapping[str, Expr | Range | Instance]:
@@ -55,6 +57,7 @@ class Edge:
     on: str | None = None
     urgent: bool = False
     call: Callable[[dict[str, float]], Mapping[str, float] | None] | None = None
+    written: Written = field(default_factory=Written, compare=False)
 
     def __str__(self) -> str:
         return f"edge {self.source!r} -> {self.target!r}"
@@ -94,6 +97,7 @@ class Automaton(Part):
         self.edges: list[Edge] = []
         self._input_ports: dict[str, Kind] = dict.fromkeys(inputs, "signal")
         self._output_ports: dict[str, Kind] = dict.fromkeys([*state, *outputs], "signal")
+        self.written = Written()
         self._assign({**params, **state})
         constants = Scope(self.params, clock=False)
         self.inputs: dict[str, Expr | Range | None] = {
@@ -102,6 +106,7 @@ class Automaton(Part):
         }
         self.outputs = self._read_outputs(outputs, name)
         self.initially = Scope({*state, *params}, clock=False).condition(initially, f"{name}, initially")
+        self.written.note("initially", initially).note_each("input", inputs).note_each("output", outputs)
 
     def location(
         self,
@@ -130,14 +135,18 @@ class Automaton(Part):
             for key, value in flow.items()
         }
         primed = () if rates is None else {*self.params, *(f"{key}'" for key in self.state)}
+        outputs, written = mapping(outputs, f"{where}, outputs"), self._written_outputs()
         self.locations[name] = Location(
             name,
             Flows(flows) if instances else flows,
             scope.condition(invariant, f"{where}, invariant"),
-            _without_outputs(self.outputs | self._read_outputs(mapping(outputs, f"{where}, outputs"), where), where),
+            _without_outputs(self.outputs | self._read_outputs(outputs, where), where),
             Scope(primed, clock=False).condition(rates, f"{where}, rates"),
             frozenset(name_list(labels, f"{where}, labels")),
+            written,
         )
+        written.note_each("flow of", flow).note_each("output", outputs)
+        written.note("invariant", invariant).note("rates", rates)
         return self
 
     def edge(
@@ -181,7 +190,8 @@ class Automaton(Part):
             for event, value in emit.items()
         }
         condition = scope.condition(guard, f"{where}, guard")
-        self.edges.append(Edge(source, target, condition, resets, values, on, urgent, call))
+        written = Written().note("guard", guard).note_each("reset of", reset or {}).note_each("value of", emit)
+        self.edges.append(Edge(source, target, condition, resets, values, on, urgent, call, written))
         self._input_ports.update({on: "event"} if on else {})
         self._output_ports.update(dict.fromkeys(values, "event"))
         return self
@@ -189,7 +199,8 @@ class Automaton(Part):
     def checked_locations(self) -> Mapping[str, Location]:
         """The locations, once every edge is known to join two of them. Pure algebra needs none declared."""
         if not self.locations and not self.edges and self.outputs and not self.state:
-            return {"always": Location("always", {}, sympy.true, _without_outputs(self.outputs, self.name))}
+            outputs = _without_outputs(self.outputs, self.name)
+            return {"always": Location("always", {}, sympy.true, outputs, written=self._written_outputs())}
         if not self.locations:
             raise ModelError(f"{self.name}: it has no location; add one with .location(name, flow=...)")
         for edge in self.edges:
@@ -219,6 +230,7 @@ class Automaton(Part):
         self._input_ports, self._output_ports = dict(self._input_ports), dict(self._output_ports)
         if not values:
             return
+        self.written = Written(self.written).note_each("value of", values)
         for key, value in values.items():
             if self._roles[key] == "a parameter":
                 if isinstance(value, (tuple, list)):
@@ -228,6 +240,9 @@ class Automaton(Part):
         for key, value in values.items():
             if self._roles[key] == "a state":
                 self.state[key] = constants.number_or_range(value, f"{self.name}, initial value of {key}")
+
+    def _written_outputs(self) -> Written:
+        return Written().note_each("output", {key: self.written.get(f"output {key}") for key in self.outputs})
 
     def _state_name(self, name: str, place: str, what: str) -> str:
         if name in self.state:

@@ -40,6 +40,8 @@ def wirable(thing: Any) -> Wirable:
         from .discrete import adopted
 
         thing = adopted(thing)
+    if hasattr(thing, "to_ss") and not isinstance(thing, Wirable):
+        raise ModelError("'>>' takes a linear system once it is a block, as in blocks.StateSpace('plant', system)")
     if not isinstance(thing, Wirable):
         raise ModelError(f"'>>' joins parts and ports, such as plant['x'] >> control['x'], not {thing!r}")
     return thing

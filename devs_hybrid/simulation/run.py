@@ -8,15 +8,28 @@ from typing import TYPE_CHECKING, Any
 
 from ..atomic.journal import Switch
 from ..errors import ModelError, suggestion
+from ..extras import require
 from ..files import PathLike
 from ..model.parts import Part
+from .columns import Columns
 from .signal import Signal
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
+    from pandas import DataFrame
 
 _MOST_ROWS = 20  # of each table in the summary
+
+
+class Switches(list[Switch]):
+    """The switches of a run, in order."""
+
+    def to_pandas(self) -> DataFrame:
+        """A row for each switch, indexed by time, with the columns `automaton`, `source` and `target`."""
+        frame = require("pandas", "pandas", "to_pandas").DataFrame(list(self), columns=Switch._fields)
+        return frame.astype({"time": float}).set_index("time")
 
 
 @dataclass(eq=False, repr=False)
@@ -27,7 +40,8 @@ class Run:
     `steps` counts the instants at which anything requantized or switched, and `transitions` those of each atomic
     model. `initial` holds the values at which the states started, and `edges[i]` the index, among the edges of its
     automaton, of the one that `switches[i]` took. `simulate(run.model, **run.options)` repeats the run.
-    `discrete` holds users' own atomic models as they ended, by name.
+    `discrete` holds users' own atomic models as they ended, by name. In a counterexample, `unsafe` is the condition
+    that holds at the end, which plots then mark.
     """
 
     model: Part
@@ -46,8 +60,17 @@ class Run:
     transitions: dict[str, int] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
     discrete: dict[str, Any] = field(default_factory=dict)
+    unsafe: str = ""
     _quantized: dict[str, Signal] = field(default_factory=dict)
     _aliases: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.switches = Switches(self.switches)
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the recorded variables."""
+        return list(self.signals)
 
     def __getitem__(self, name: str) -> Signal:
         return self._find(name, self.signals)
@@ -87,24 +110,49 @@ class Run:
         return [(start, end, location) for (start, location), end in zip(entries, ends, strict=True)]
 
     def plot(
-        self, variables: str | Iterable[str] | None = None, path: PathLike | None = None, *, quantized: bool = False
+        self,
+        variables: str | Iterable[str | Iterable[str]] | None = None,
+        path: PathLike | None = None,
+        *,
+        quantized: bool = False,
+        ax: Axes | Iterable[Axes] | None = None,
+        compare: Run | Iterable[Run] | Mapping[str, Run] | None = None,
+        label: str | None = None,
     ) -> Figure:
-        """Plot variables over time with the locations shaded, and with `quantized` their quantized values too."""
+        """Plot variables over time with the locations shaded, and with `quantized` their quantized values too.
+
+        Each variable has a panel, and those in an inner list share one. `ax` gives Matplotlib axes to draw on: one for
+        all, or one for each panel. `compare` adds other runs, which a dict also names; `label` names this one.
+        """
         from ..views.plots.run import plot_run
 
-        return plot_run(self, variables, path, quantized)
+        return plot_run(self, variables, path, quantized, ax, compare, label)
 
-    def plot_phase(self, x: str, y: str, path: PathLike | None = None) -> Figure:
+    def plot_phase(self, x: str, y: str, path: PathLike | None = None, *, ax: Axes | None = None) -> Figure:
         """Plot one variable against another."""
         from ..views.plots.run import plot_phase
 
-        return plot_phase(self, x, y, path)
+        return plot_phase(self, x, y, path, ax)
+
+    def plot_heatmap(
+        self, variables: str | Iterable[str] = "*", path: PathLike | None = None, *, ax: Axes | None = None
+    ) -> Figure:
+        """Plot many variables as rows of colour over time. They are listed, or match a pattern such as `"cell*.T"`."""
+        from ..views.plots.heatmap import plot_heatmap
+
+        return plot_heatmap(self, variables, path, ax)
 
     def to_csv(self, path: PathLike, times: ArrayLike | None = None) -> None:
         """Write the recorded variables and the locations at `times`, or on a grid and on both sides of each switch."""
         from ..formats.tables.run_csv import write_csv
 
         write_csv(self, path, times)
+
+    def to_pandas(self, times: ArrayLike | None = None) -> DataFrame:
+        """The table that `to_csv` writes, as a data frame indexed by time."""
+        pandas, table = require("pandas", "pandas", "to_pandas"), Columns(self, times)
+        columns = dict(zip(table.header, table.of_rows(slice(None)), strict=True))
+        return pandas.DataFrame(columns).set_index(table.header[0])
 
     def report(self, path: PathLike) -> None:
         """Write one HTML file in which the run can be followed event by event."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import tempfile
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,13 +35,14 @@ def run_bundle(run: Run) -> dict[str, Any]:
 
 
 def verdict_bundle(verdict: Verdict) -> dict[str, Any]:
+    run = verdict.counterexample
     question = f"<code>{markup(verdict.unsafe, 1000)}</code> ({markup(verdict.engine)} engine)"
     blocks = [
         f"<p>{_badge(verdict.status)} Unsafe states: {question}</p>",
         f"<p>{markup(verdict.reason, 4000)}</p>",
         _folded("Details", [f"{name}: {value}" for name, value in verdict.details.items()]),
         _folded("Abstract trace", verdict.trace),
-        "" if verdict.counterexample is None else "<p><b>Counterexample</b></p>" + _run_html(verdict.counterexample),
+        "" if run is None else "<p><b>Counterexample</b></p>" + _run_html(replace(run, unsafe=verdict.unsafe)),
     ]
     return {"text/html": "\n".join(filter(None, blocks)), "text/plain": str(verdict)}
 

@@ -87,7 +87,8 @@ def test_matrices_simulate_and_take_edges():
 def test_plot_shows_the_set_the_unsafe_region_and_the_counterexample(tmp_path):
     verdict = dh.verify(oscillator(), "x >= 5.05", step=0.1, until=3.2)
     figure = verdict.reach.plot("x", "y", tmp_path / "plane.svg")
-    assert [text.get_text() for text in figure.legends[0].texts] == ["run", "unsafe", "counterexample"]
+    violation = f"violation at t = {verdict.counterexample.end_time:.4g}"
+    assert [text.get_text() for text in figure.legends[0].texts] == ["run", "unsafe", "counterexample", violation]
     points = np.vstack([path.vertices for path in figure.axes[0].collections[0].get_paths()])
     assert points.min(axis=0) == pytest.approx([-6, 0], abs=0.02) and points[:, 1].max() == pytest.approx(5.1)
     assert figure.axes[0].lines[-1].get_xydata()[0, 0] >= 5.05 - 1e-9

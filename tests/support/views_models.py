@@ -1,6 +1,7 @@
 """Models for the tests of the views."""
 
 import math
+from itertools import pairwise
 
 import devs_hybrid as dh
 
@@ -67,3 +68,20 @@ def flicker():
 def untraced(run):
     """A run as an analysis makes it: signals and switches, and nothing of DEVS."""
     return dh.Run(run.model, run.status, run.end_time, run.switches, run.initial_locations, run.signals)
+
+
+def rod(count):
+    """Heat flows along a row of cells, from a step at its left end."""
+    cell = dh.Automaton("cell", state={"T": 0}, inputs={"left": 0, "right": 0})
+    cell.location("on", flow={"T": "left - 2*T + right"})
+    cells = [cell.copy(f"cell{index}") for index in range(count)]
+    wires = (wire for a, b in pairwise(cells) for wire in (a["T"] >> b["left"], b["T"] >> a["right"]))
+    return dh.Network("rod", dh.blocks.Step("heat") >> cells[0]["left"], *wires)
+
+
+def loop():
+    """A control loop whose controller is a subsystem."""
+    error, gain = dh.blocks.Sum("e", signs="+-"), dh.blocks.Gain("k", gain=2)
+    inner = dh.Network("control", gain, inputs={"error": gain}, outputs={"u": gain})
+    path = error >> inner >> dh.blocks.Integrator("x") >> error["in2"]
+    return dh.Network("loop", path, dh.blocks.Step("r", at=1, to=1) >> error["in1"])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from ...expressions.enclosure import enclose
-from ...expressions.symbolic import exact, show, symbol
+from ...expressions.symbolic import exact, symbol
 from ...numerics.intervals.interval import Interval
 from . import logic, terms
 from .conditions import Tester
@@ -81,8 +81,10 @@ class Supervisor:
 
     def _describe(self, place: str) -> str:
         location = self.automaton.locations[place]
-        flows = [f"{name}' = {show(flow)}" for name, flow in location.flow.items()]
-        conditions = [show(part) for part in (location.rates, location.invariant) if part is not sympy.true]
+        show, prefix = location.written.show, f"{self.automaton.name}."
+        flows = [f"{name}' = {show(f'flow of {name.removeprefix(prefix)}', v)}" for name, v in location.flow.items()]
+        parts = {"rates": location.rates, "invariant": location.invariant}
+        conditions = [show(what, part) for what, part in parts.items() if part is not sympy.true]
         return "; ".join([*flows, *conditions])
 
     def _can_break(self, condition: Logic, place: str) -> bool:
@@ -129,7 +131,7 @@ class Supervisor:
         condition = jump.guard if is_direct and not is_reset else jump.possible
         condition = condition if jump.wire else self.tester.closed(condition, from_above=False)
         channel = jump.wire and coordinator.channels[jump.wire]
-        labels |= {"receive": channel, "comment": f"{edge} when {show(edge.guard)}"}
+        labels |= {"receive": channel, "comment": f"{edge} when {edge.written.show('guard', edge.guard)}"}
         for case in self.tester.cases(condition, f"{self.automaton.name}, {edge}"):
             for source in (self.stays if jump.wire else self.exits)[edge.source]:
                 self.process.add(source, target, *case, **labels)

@@ -25,6 +25,7 @@ from .cascades import Composition, Move, State
 from .document import LABELS_NOTE
 from .naming import Namer, identifier
 from .notation import Notation, convex_cases
+from .spelling import spellings
 
 _NAMESPACE = "http://www-verimag.imag.fr/xml-namespaces/sspaceex"
 
@@ -114,6 +115,8 @@ class _Writer:
             for group in groups
         ]
         self._name_variables()
+        for leaf, process in zip(automata, resolved.processes, strict=True):
+            self.notation.spellings.update(spellings(leaf, process, resolved.signals, self.notation))
 
     def _numeric(self, ends: Range) -> Range:
         return Range(*(substitute(end, self._values) for end in ends))

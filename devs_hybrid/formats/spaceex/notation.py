@@ -18,11 +18,12 @@ MAX_CASES = 1000  # transitions that one edge may become
 
 
 class Notation(Printer):
-    """`names` has the text for every symbol."""
+    """`names` has the text for every symbol, and `spellings` that of the arithmetic that the user wrote."""
 
     def __init__(self, names: Mapping[Any, str]) -> None:
         super().__init__({"order": "none"})
         self.names = names
+        self.spellings: dict[Expr, str] = {}
 
     def all_of(self, conditions: Iterable[Expr]) -> list[str]:
         parts = (part for condition in conditions for part in sympy.And.make_args(without_negation(condition)))
@@ -32,9 +33,19 @@ class Notation(Printer):
         """The constraints that give a variable a value, or keep it in a range."""
         low, high = value if isinstance(value, Range) else (value, value)
         if low == high:
-            return [f"{name} == {self.doprint(low)}"]
+            return [f"{name} == {self._side(low)}"]
         ends = ((">=", low), ("<=", high))
-        return [f"{name} {sign} {self.doprint(end)}" for sign, end in ends if end not in (sympy.oo, -sympy.oo)]
+        return [f"{name} {sign} {self._side(end)}" for sign, end in ends if end not in (sympy.oo, -sympy.oo)]
+
+    def factor(self, value: Expr) -> str:
+        """An expression that can stand where a name stood."""
+        return self._print(value) if value.is_Symbol or value is sympy.pi else f"({self._side(value)})"
+
+    def _side(self, value: Expr) -> str:
+        return self.spellings.get(value) or self._print(value)
+
+    def _print_Relational(self, relation: Any) -> str:
+        return f"{self._side(relation.lhs)} {relation.rel_op} {self._side(relation.rhs)}"
 
     def _operand(self, part: Expr) -> str:
         return f"({self._print(part)})" if isinstance(part, (sympy.And, sympy.Or)) else self._print(part)
@@ -58,8 +69,8 @@ class Notation(Printer):
 
     def _print_Piecewise(self, choice: Any) -> str:
         *cases, (otherwise, _) = choice.args
-        branches = "".join(f"{self._print(without_negation(test))} ? {self._print(value)} : " for value, test in cases)
-        return f"({branches}{self._print(otherwise)})"
+        branches = "".join(f"{self._print(without_negation(test))} ? {self._side(value)} : " for value, test in cases)
+        return f"({branches}{self._side(otherwise)})"
 
 
 def convex_cases(conditions: Iterable[Expr], where: str) -> list[tuple[Expr, ...]]:

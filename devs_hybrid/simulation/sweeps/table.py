@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import ModelError, quoted, suggestion
+from ...extras import require
 from ...files import PathLike, replacing
 from ..run import Run
 from .job import Job, Outcome, Point
@@ -21,6 +22,7 @@ from .measures import FIXED_COLUMNS, Cell, as_cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_REASONS = 20, 12, 5  # in the summary
 
@@ -79,12 +81,17 @@ class Sweep:
         return self._job.simulate(self._points[run])
 
     def plot(
-        self, columns: str | Sequence[str] | None = None, path: PathLike | None = None, *, x: str | None = None
+        self,
+        columns: str | Sequence[str] | None = None,
+        path: PathLike | None = None,
+        *,
+        x: str | None = None,
+        ax: Any = None,
     ) -> Figure:
         """Plot columns, by default the measured ones, against the column `x`, by default the first varied or drawn."""
         from ...views.plots.sweep import plot_sweep
 
-        return plot_sweep(self, columns, path, x)
+        return plot_sweep(self, columns, path, x, ax)
 
     def to_csv(self, path: PathLike) -> None:
         """Write the table. A missing value is an empty field."""
@@ -92,6 +99,11 @@ class Sweep:
             writer = csv.writer(file)
             writer.writerow(map(_inert, self.columns))
             writer.writerows(map(_inert, row.values()) for row in self.rows)
+
+    def to_pandas(self) -> DataFrame:
+        """The table as a data frame, indexed by the number of the run."""
+        pandas = require("pandas", "pandas", "to_pandas")
+        return pandas.DataFrame({column: self[column] for column in self.columns}).set_index("run")
 
     def to_dict(self) -> dict[str, Any]:
         """The table, fit for JSON."""

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
 import sympy
 
 from ...errors import ModelError
-from ...expressions.symbolic import Range, show
+from ...expressions.symbolic import Range
+from ...expressions.written import Written
 from ...model.automaton import Automaton, Edge, Location
 from ...model.network import Network
 from ...model.parts import Part
 from ..text import first
 from .blocks import is_block
-from .dot import BLUE, GREEN, INK, MOST_WRITTEN, MUTED, RED, Graph, Label, row, table
+from .dot import BLUE, GREEN, INK, MOST_WRITTEN, MUTED, RED, Graph, Label, feedback, row, table
 
 _MOST_LINES = 12  # of flows, resets or parameters in one label
+_MOST_UNIFORM = 60  # edges; a label on an edge is one more box to lay out
 
 
 def draw_automata(model: Part) -> Graph:
@@ -47,56 +50,70 @@ def _draw(graph: Graph, name: str, automaton: Automaton) -> None:
         key: graph.node(("location", name, key), label=_location(location), fillcolor="#f1f6fb", margin="0.12,0.06")
         for key, location in automaton.checked_locations().items()
     }
-    initial = _lines(automaton.state, _assignment) + _unless_true(automaton.initially)
+    initial = _equations(automaton.state, automaton.written, "value of", "{} := {}")
+    initial += _unless_true(automaton.initially, automaton.written, "initially")
     label = table(row(line, MUTED, 10) for line in initial)
     graph.edge(("initial", name), start, next(iter(nodes.values())), label=label)
+    between = Counter(frozenset((edge.source, edge.target)) for edge in automaton.edges)
+    # Once some labels lie on their edges, one that lay beside its edge would seem to belong to a neighbour.
+    is_uniform = len(between) < len(automaton.edges) <= _MOST_UNIFORM
+    backwards = feedback([("", next(iter(nodes))), *((edge.source, edge.target) for edge in automaton.edges)])
     for index, edge in enumerate(automaton.edges):
-        ends = nodes[edge.source], nodes[edge.target]
-        graph.edge(("edge", name, index), *ends, label=_edge(edge), penwidth=2 if edge.urgent else 1)
+        key, ends, label = ("edge", name, index), (nodes[edge.source], nodes[edge.target]), _edge(edge)
+        back, width = (edge.source, edge.target) in backwards, 2 if edge.urgent else 1
+        if label and (is_uniform or between[frozenset((edge.source, edge.target))] > 1):
+            graph.edge_through_label(key, *ends, back, label, penwidth=width)
+        else:
+            graph.edge(key, *ends, back, label=label, penwidth=width)
 
 
 def _declarations(automaton: Automaton) -> list[str]:
-    inputs = _lines(automaton.inputs, lambda name, value: name if value is None else _equation(name, value))
-    lines = [", ".join(_lines(automaton.params, _equation)), f"input {', '.join(inputs)}" if inputs else ""]
-    return [line for line in lines if line]
+    params = _equations(automaton.params, automaton.written, "value of")
+    inputs = _equations(automaton.inputs, automaton.written, "input")
+    return [line for line in (", ".join(params), f"input {', '.join(inputs)}" if inputs else "") if line]
+
+
+def equations_in(location: Location) -> list[str]:
+    written = location.written
+    flows = _equations(location.flow, written, "flow of", "{}' {sign} {}") + _unless_true(
+        location.rates, written, "rates"
+    )
+    return flows + _equations(location.outputs, written, "output")
 
 
 def _location(location: Location) -> Label:
-    flows = _lines(location.flow, lambda name, value: _equation(f"{name}'", value)) + _unless_true(location.rates)
     return table(
         [
             row(location.name, BLUE, 13, bold=True),
             row(", ".join(sorted(location.labels)), MUTED, 9) if location.labels else "",
-            *map(row, flows + _lines(location.outputs, _equation)),
-            *(row(line, RED) for line in _unless_true(location.invariant)),
+            *map(row, equations_in(location)),
+            *(row(line, RED) for line in _unless_true(location.invariant, location.written, "invariant")),
         ]
     )
 
 
 def _edge(edge: Edge) -> Label:
-    events = _lines(edge.emit, lambda name, value: f"emit {name}" + ("" if value is None else f"({show(value)})"))
     lines = [
         ("urgent" if edge.urgent else "", MUTED),
         (f"on {edge.on}" if edge.on else "", GREEN),
-        *((line, RED) for line in _unless_true(edge.guard)),
-        *((line, INK) for line in _lines(edge.reset, _assignment)),
+        *((line, RED) for line in _unless_true(edge.guard, edge.written, "guard")),
+        *((line, INK) for line in _equations(edge.reset, edge.written, "reset of", "{} := {}")),
         (f"call {getattr(edge.call, '__name__', type(edge.call).__name__)}" if edge.call else "", INK),
-        *((line, GREEN) for line in events),
+        *((f"emit {line}", GREEN) for line in _equations(edge.emit, edge.written, "value of", "{}({})")),
     ]
     return table(row(text, colour) for text, colour in lines if text)
 
 
-def _lines(values: Mapping[str, Any], write: Callable[[str, Any], str]) -> list[str]:
-    return first([write(*item) for item in islice(values.items(), _MOST_LINES)], _MOST_LINES, len(values))
+def _equations(values: Mapping[str, Any], written: Written, what: str, form: str = "{} {sign} {}") -> list[str]:
+    """A line in that `form` for each name and its value, or the name alone if it has none."""
+    lines = [
+        name
+        if value is None
+        else form.format(name, written.show(f"{what} {name}", value), sign="in" if isinstance(value, Range) else "=")
+        for name, value in islice(values.items(), _MOST_LINES)
+    ]
+    return first(lines, _MOST_LINES, len(values))
 
 
-def _equation(name: str, value: Any) -> str:
-    return f"{name} {'in' if isinstance(value, Range) else '='} {show(value)}"
-
-
-def _assignment(name: str, value: Any) -> str:
-    return f"{name} := {show(value)}"
-
-
-def _unless_true(condition: Any) -> list[str]:
-    return [] if condition is sympy.true else [show(condition)]
+def _unless_true(condition: Any, written: Written, what: str) -> list[str]:
+    return [] if condition is sympy.true else [written.show(what, condition)]

@@ -1,12 +1,13 @@
-"""The block view: parts and wires. It reads the networks as written, so it can show one whose wiring is refused."""
+"""The block view as DOT, for other tools. The pictures come from `schematic`, since Graphviz cannot draw them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 from ...model.automaton import Automaton
-from ...model.network import Network
+from ...model.network import MAX_DEPTH, Network
 from ...model.parts import Kind, Part
 from ..text import first
 from .dot import BLUE, GREEN, INK, MUTED, Graph, Label, feedback, row, table
@@ -26,11 +27,12 @@ def is_block(part: Part) -> bool:
     return hasattr(part, "caption")
 
 
-def draw_blocks(model: Part) -> Graph:
-    """Wires of one kind between the same two boxes share an arrow."""
+def draw_blocks(model: Part, depth: int | None) -> Graph:
+    """Wires of one kind between the same two boxes share an arrow. With no `depth`, every subsystem is open."""
+    levels = MAX_DEPTH if depth is None else depth
     graph = Graph(model.name, "b", nodesep=0.35, ranksep=0.4, newrank="true")
     wires: list[tuple[_End, _End]] = []
-    _place(graph, model, (), wires)
+    _place(graph, model, (), levels, wires)
     arrows: dict[tuple[str, str, Kind], list[str]] = {}
     for source, target in wires:
         label = " -> ".join(dict.fromkeys(filter(None, (source.label, target.label))))
@@ -43,16 +45,16 @@ def draw_blocks(model: Part) -> Graph:
     return graph
 
 
-def _place(graph: Graph, part: Part, path: Path, wires: list[tuple[_End, _End]]) -> None:
-    if not isinstance(part, Network):
+def _place(graph: Graph, part: Part, path: Path, depth: int, wires: list[tuple[_End, _End]]) -> None:
+    if not isinstance(part, Network) or len(path) > depth:
         look = {"style": "filled", "fillcolor": "#fdf8ec"} if is_block(part) else {"fillcolor": "#f1f6fb"}
         graph.node(("part", ".".join(path) or part.name), label=_box(part), margin="0.12,0.06", **look)
         return
-    wires.extend(_wires(part, path))
+    wires.extend(_wires(part, path, depth))
     with graph.cluster(part.name):
         _tags(graph, path, "input", list(part.inputs))
         for name, inner in part.parts.items():
-            _place(graph, inner, (*path, name), wires)
+            _place(graph, inner, (*path, name), depth, wires)
         _tags(graph, path, "output", list(part.outputs))
 
 
@@ -62,24 +64,24 @@ def _tags(graph: Graph, path: Path, side: str, ports: list[str]) -> None:
         graph.node((side, *path, port), label=label, shape="cds", style="filled", fillcolor="#f3f4f6", width=0.5)
 
 
-def _wires(network: Network, path: Path) -> Iterator[tuple[_End, _End]]:
+def _wires(network: Network, path: Path, depth: int) -> Iterator[tuple[_End, _End]]:
+    end_at = partial(_end, network, path, depth)
     for name, targets in network.inputs.items():
-        for end in (_end(network, path, *target, "input") for target in targets):
+        for end in (end_at(*target, "input") for target in targets):
             yield _End(("input", *path, name), "", end.kind), end
     for source, target in network.wires:
-        yield _end(network, path, *source, "output"), _end(network, path, *target, "input")
+        yield end_at(*source, "output"), end_at(*target, "input")
     for name, source in network.outputs.items():
-        start = _end(network, path, *source, "output")
+        start = end_at(*source, "output")
         yield start, _End(("output", *path, name), "", start.kind)
 
 
-def _end(network: Network, path: Path, name: str, port: str, side: str) -> _End:
+def _end(network: Network, path: Path, depth: int, name: str, port: str, side: str) -> _End:
     part, path = network.parts[name], (*path, name)
-    if isinstance(part, Network) and (inner := part.by_path(port, side)):
-        return _end(part, path, *inner, side)
-    kind = (part.input_ports() if side == "input" else part.output_ports())[port]
-    if isinstance(part, Network):
-        return _End((side, *path, port), "", kind)
+    kind = network._kind((name, port), side)
+    if isinstance(part, Network) and len(path) <= depth:
+        inner = part.by_path(port, side)
+        return _end(part, path, depth, *inner, side) if inner else _End((side, *path, port), "", kind)
     return _End(("part", ".".join(path)), "" if port in ("in", "out") else port, kind)
 
 

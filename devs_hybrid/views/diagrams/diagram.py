@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-import re
+import numbers
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ...coupled.settings import one_of
 from ...errors import ModelError, quoted, suggestion
-from ...files import PathLike, replacing
+from ...files import PathLike, check_writable, replacing
 from ...model.automaton import Automaton
 from ...model.parts import Part
 from .automaton import draw_automata
 from .blocks import draw_blocks, is_block
-from .dot import Graph
+from .dot import Graph, Picture
+from .schematic.sheet import Schematic
 
 VIEWS = ("automaton", "blocks", "devs")
 
@@ -22,8 +24,12 @@ VIEWS = ("automaton", "blocks", "devs")
 class Diagram:
     """A drawing of a model. Jupyter shows it; `dot` and `svg` are its text in those formats."""
 
-    def __init__(self, graph: Graph, view: str) -> None:
-        self._graph, self.view = graph, view
+    def __init__(self, graph: Graph, view: str, draw: Callable[[], Picture] | None = None) -> None:
+        self._graph, self.view, self._draw = graph, view, draw
+
+    @cached_property
+    def _picture(self) -> Picture:
+        return self._draw() if self._draw else self._graph
 
     @property
     def dot(self) -> str:
@@ -31,16 +37,13 @@ class Diagram:
 
     @cached_property
     def svg(self) -> str:
-        text = self._graph.render("svg").decode("utf-8")
-        # Graphviz's titles and comments hold only the generated names, which browsers would show as tooltips.
-        return re.sub(r"<title>.*?</title>\n|<!--.*?-->\n", "", text[text.index("<svg") :], flags=re.DOTALL)
+        return self._picture.svg
 
     def save(self, path: PathLike) -> None:
-        """Write a file in the format of its suffix: .svg, .png or .dot."""
+        """Write a file in the format of its suffix: .pdf, .svg, .png or .dot."""
+        check_writable(path, (".pdf", ".svg", ".png", ".dot"))
         kind = Path(path).suffix[1:].lower()
-        if kind not in ("svg", "png", "dot"):
-            raise ModelError(f"cannot write {path}: the name of a diagram ends in .svg, .png or .dot")
-        content = self._graph.render(kind) if kind == "png" else getattr(self, kind).encode("utf-8")
+        content = self._picture.render(kind) if kind in ("png", "pdf") else getattr(self, kind).encode("utf-8")
         with replacing(path) as scratch:
             scratch.write_bytes(content)
 
@@ -54,22 +57,32 @@ class Diagram:
         return f"<Diagram of {self._graph.name!r}, view {self.view!r}>"
 
 
-def diagram(model: Part, view: str | None = None, *, method: str | None = None, **unknown: Any) -> Diagram:
+def diagram(
+    model: Part, view: str | None = None, *, method: str | None = None, depth: int | None = None, **unknown: Any
+) -> Diagram:
     """Draw a model.
 
     `view` is "automaton" for locations and edges, "blocks" for parts and wires, or "devs" for the atomic models that
     it compiles to under `method`. The default is "automaton" for an automaton and "blocks" for anything else.
+    `depth` is the number of levels of subsystems that are open: 0 closes all. By default a small model is open, and a
+    large one closed.
     """
     for option in unknown:
-        raise ModelError(f"diagram: unknown option {option!r}{suggestion(option, ('view', 'method'))}")
+        raise ModelError(f"diagram: unknown option {option!r}{suggestion(option, ('view', 'method', 'depth'))}")
     if not isinstance(model, Part):
         raise ModelError(f"diagram: expected an Automaton, a Network or a block, not {quoted(repr(model))}")
+    if depth is not None and (isinstance(depth, bool) or not isinstance(depth, numbers.Integral) or depth < 0):
+        raise ModelError(f"diagram: depth counts the open levels of subsystems, from 0; it cannot be {quoted(depth)}")
     if view is None:
         view = "automaton" if isinstance(model, Automaton) and not is_block(model) else "blocks"
     if one_of(view, VIEWS, "view") == "devs":
         from .devs import compiled, draw_coupling
 
-        return Diagram(draw_coupling(compiled(model, method)), view)
+        return Diagram(draw_coupling(compiled(model, method), depth), view)
     if method is not None:
         raise ModelError(f"diagram: the method shapes only the view 'devs', not {view!r}; leave it out")
-    return Diagram(draw_automata(model) if view == "automaton" else draw_blocks(model), view)
+    if view == "blocks":
+        return Diagram(draw_blocks(model, depth), view, lambda: Schematic(model, depth))
+    if depth is not None:
+        raise ModelError("diagram: the depth shapes only the views 'blocks' and 'devs', not 'automaton'; leave it out")
+    return Diagram(draw_automata(model), view)

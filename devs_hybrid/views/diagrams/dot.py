@@ -6,7 +6,9 @@ Users' text appears only in HTML-like labels, through `row`. Nodes and edges get
 from __future__ import annotations
 
 import os
+import re
 import textwrap
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -20,7 +22,7 @@ BLUE, RED, GREEN = "#1f4e79", "#b23c26", "#2c6e49"
 MOST_WRITTEN = 100_000  # nodes and edges together
 MOST_LAID_OUT = 800
 _MOST_SPAN = 2500  # a layout in layers can take minutes for a worse tangle, so springs lay that out
-_FONT = "Arial,Liberation Sans,Helvetica,sans-serif"  # a list, so that the layout and the browser find the same
+FONTS = "Arial,Liberation Sans,Helvetica,sans-serif"  # a list, so that the layout and the browser find the same
 _WIDTH = 46  # characters on a line of a label
 
 
@@ -64,18 +66,44 @@ def _total_span(arrows: list[tuple[str, str]]) -> int:
     return sum(depth[target] - depth[source] for source, target in forwards)
 
 
-class Graph:
-    """A directed graph. `ids` maps the key of each node and edge to its id in the SVG, which starts with `prefix`."""
+class Picture(ABC):
+    """A view that can be rendered. The ids in its SVG start with `prefix`.
 
-    def __init__(self, name: str, prefix: str, **style: Any) -> None:
+    `ids` maps the key of each box and arrow to its id. By id, `closed` holds what it takes to draw the inside of a
+    box, `signals` the names of the signals that an arrow carries, and `pieces` the two halves of the arrow that a
+    label lies on.
+    """
+
+    def __init__(self, name: str, prefix: str) -> None:
         self.name, self.prefix = name, prefix
         self.ids: dict[Hashable, str] = {}
+        self.closed: dict[str, Any] = {}
+        self.signals: dict[str, list[str]] = {}
+        self.pieces: dict[str, list[str]] = {}
+
+    @abstractmethod
+    def render(self, kind: str) -> bytes:
+        """As "svg", "png" or "pdf"."""
+
+    @property
+    def svg(self) -> str:
+        text = self.render("svg").decode("utf-8")
+        # Graphviz's titles and comments hold only the generated names, which browsers would show as tooltips.
+        return re.sub(r"<title>.*?</title>\n|<!--.*?-->\n", "", text[text.index("<svg") :], flags=re.DOTALL)
+
+
+class Graph(Picture):
+    """A directed graph, which Graphviz lays out. Several keys may share an id."""
+
+    def __init__(self, name: str, prefix: str, **style: Any) -> None:
+        super().__init__(name, prefix)
+        self._size = 0
         self._arrows: list[tuple[str, str]] = []
         self._depth, self._clusters = 1, 0
         self._lines = ["digraph diagram {"]
-        self._add("graph", {"id": prefix, "fontname": _FONT, "pad": 0.12, "rankdir": "LR", **style})
-        self._add("node", {"fontname": _FONT, "shape": "box", "style": "rounded,filled", "color": BORDER})
-        self._add("edge", {"fontname": _FONT, "color": MUTED, "arrowsize": 0.7})
+        self._add("graph", {"id": prefix, "fontname": FONTS, "pad": 0.12, "rankdir": "LR", **style})
+        self._add("node", {"fontname": FONTS, "shape": "box", "style": "rounded,filled", "color": BORDER})
+        self._add("edge", {"fontname": FONTS, "color": MUTED, "arrowsize": 0.7})
 
     def node(self, key: Hashable, **style: Any) -> str:
         name = self._identify(key)
@@ -88,6 +116,22 @@ class Graph:
             source, target, style = target, source, style | {"dir": "back"}
         self._arrows.append((source, target))
         self._add(f"{source} -> {target}", {"id": self._identify(key), **style})
+
+    def edge_through_label(
+        self, key: Hashable, source: str, target: str, backwards: bool, label: Label, **style: Any
+    ) -> None:
+        """An arrow with its label on it. Beside one of several parallel arrows, a label could belong to either."""
+        look = {"fillcolor": "white", "color": "#dde3ea", "margin": "0.05,0.02", "height": 0.2, "class": "label"}
+        middle = self.node(key, label=label, **look)
+        # The two halves of a loop run in opposite directions.
+        for half, (start, end, back) in enumerate(
+            ((source, middle, backwards), (middle, target, backwards or source == target))
+        ):
+            ends = (end, start) if back else (start, end)
+            self._arrows.append(ends)
+            self.pieces.setdefault(middle, []).append(f"{middle}_{half}")
+            direction = "none" if half == 0 else "back" if back else "forward"
+            self._add(" -> ".join(ends), {"id": f"{middle}_{half}", "dir": direction, **style})
 
     @contextmanager
     def cluster(self, title: str, subtitles: Iterable[str] = ()) -> Iterator[None]:
@@ -103,9 +147,10 @@ class Graph:
         self._lines.append(f"{'  ' * self._depth}}}")
 
     def _identify(self, key: Hashable) -> str:
-        if len(self.ids) == MOST_WRITTEN:
+        if self._size == MOST_WRITTEN:
             raise ModelError(f"{self.name}: a diagram holds at most {MOST_WRITTEN:,} boxes and arrows; draw one part")
-        return self.ids.setdefault(key, f"{self.prefix}{len(self.ids)}")
+        self._size += 1
+        return self.ids.setdefault(key, f"{self.prefix}{self._size - 1}")
 
     def _add(self, element: str, style: dict[str, Any]) -> None:
         pairs = (f"{k}=<{v}>" if isinstance(v, Label) and v else f'{k}="{v}"' for k, v in style.items())
@@ -115,10 +160,9 @@ class Graph:
         return "\n".join([*self._lines, "}", ""])
 
     def render(self, kind: str) -> bytes:
-        """Lay the graph out as "svg" or "png"."""
-        if len(self.ids) > MOST_LAID_OUT:
+        if self._size > MOST_LAID_OUT:
             raise ModelError(
-                f"{self.name}: the diagram has {len(self.ids):,} boxes and arrows, and at most {MOST_LAID_OUT} are "
+                f"{self.name}: the diagram has {self._size:,} boxes and arrows, and at most {MOST_LAID_OUT} are "
                 "laid out; draw one of its parts, or save it as .dot"
             )
         try:

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...errors import ModelError, quoted
 from ...files import PLOT_SUFFIXES, PathLike, check_writable, replacing
 
 LINE = "#1f4e79"
@@ -27,6 +30,28 @@ def new_figure(
         axis.spines[["top", "right"]].set_visible(False)
         axis.grid(alpha=0.25, linewidth=0.5)
     return figure, axes
+
+
+def axes_for(ax: Any, path: PathLike | None, rows: int, size: tuple[float, float]) -> tuple[Figure, list[Any]]:
+    """The caller's own axes, one for each of the `rows`, or else a new figure."""
+    if ax is None:
+        return new_figure(path, rows, size)
+    axes = list(np.ravel(ax))
+    if len(axes) != rows or not all(isinstance(axis, Axes) for axis in axes):
+        wanted = "the axes of Matplotlib" if rows == 1 else f"{rows} axes of Matplotlib, one for each panel"
+        raise ModelError(f"ax: expected {wanted}, as from plt.subplots({rows}), not {quoted(ax)}")
+    return axes[0].figure.figure, axes  # the first may be a subfigure
+
+
+def mark_violation(axis: Any, x: float, y: float, time: float) -> Any:
+    """The point at which a counterexample is unsafe."""
+    look = {"color": "#d7191c", "markeredgecolor": "white", "markersize": 12, "zorder": 5, "clip_on": False}
+    return axis.plot(x, y, "X", label=f"violation at t = {time:.4g}", **look)[0]
+
+
+def literal(text: object) -> str:
+    """Text that Matplotlib does not read as a formula."""
+    return str(text).replace("$", r"\$")
 
 
 def finish(figure: Figure, path: PathLike | None) -> Figure:

@@ -6,23 +6,29 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from contourpy import contour_generator
 from matplotlib import colormaps
-from matplotlib.collections import PolyCollection
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
 
 from ...analysis.product import Places
 from ...errors import ModelError
 from ...expressions.linear import CLOCK, ONE, Cell, Form
 from ...expressions.symbolic import TIME, Expr, names_in
 from ...files import PathLike
-from .figures import ACCENT, finish, new_figure
+from .figures import ACCENT, finish, mark_violation, new_figure
 
 if TYPE_CHECKING:
     from ...analysis.reach import Reach
 
 _COLOURS = [colormaps["tab10"](index) for index in (0, 1, 2, 4, 9, 8, 5, 6, 7)]  # red is for what is unsafe
 _MOST_LABELS = 9
+_PIXELS = 1000  # along each side of the image in which a border is traced
 
 
 def plot_reach(reach: Reach, x: str | None, y: str | None, path: PathLike | None) -> Figure:
@@ -45,24 +51,39 @@ def plot_reach(reach: Reach, x: str | None, y: str | None, path: PathLike | None
     handles: list[Any] = []
     for number, (places, pieces) in enumerate(outlines.items()):
         colour = ACCENT if () in unsafe[places] else _COLOURS[number % len(_COLOURS)]
-        pale = 0.45 * np.array(Patch(color=colour).get_facecolor()) + 0.55
+        # Locations show through each other, and an outline is wider than those that may come to lie on it.
+        look: dict[str, Any] = {"facecolor": to_rgba(colour, 0.3), "edgecolor": to_rgba(colour, 0.85)}
         polygons = [_hull(_stretched(points, rays, window)) for points, rays in pieces]
-        # A dark layer under a pale one outlines the union, and keeps pieces without area visible.
-        axis.add_collection(PolyCollection(polygons, facecolor=colour, edgecolor=colour, linewidth=2.2))
-        axis.add_collection(PolyCollection(polygons, facecolor=pale, edgecolor=pale, linewidth=0.5))
+        union = Path.make_compound_path(*(Path([*polygon, polygon[0]], closed=True) for polygon in polygons))
+        axis.add_collection(PathCollection([union], facecolor=look["facecolor"], linewidth=0, transform=axis.transData))
+        width = 1.0 + 0.8 * min(len(outlines) - 1 - number, 3)
+        axis.add_collection(LineCollection(_border(union, window), color=look["edgecolor"], linewidth=width))
         if len(points_only := [polygon[0] for polygon in polygons if len(polygon) == 1]):
-            axis.plot(*np.transpose(points_only), ".", color=colour, markersize=5)
+            axis.plot(*np.transpose(points_only), ".", color=colour, markersize=3 + 2 * width)
         if number < _MOST_LABELS:
-            handles.append(Patch(facecolor=pale, edgecolor=colour, label=product.label(places)))
+            handles.append(Patch(label=product.label(places), **look))
     handles += _shade_unsafe(axis, reach, planes, window)
-    if len(trace):
+    if len(trace) and reach._counterexample:
         handles += axis.plot(*trace.T, color="black", linewidth=1.2, label="counterexample", zorder=4)
-        axis.plot(*trace[-1], "X", color="black", markeredgecolor="white", markersize=9, zorder=5)
+        handles.append(mark_violation(axis, *trace[-1], reach._counterexample.end_time))
     notes = ("" if shown.exact else ", enclosed") + ("" if shown.complete else ", until the search stopped")
     axis.set(xlim=window[:, 0], ylim=window[:, 1], xlabel=labels[0], ylabel=labels[1], axisbelow=True)
     axis.set_title(f"{product.resolved.name}: reachable states{notes}")
     figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 3), frameon=False)
     return finish(figure, path)
+
+
+def _border(union: Path, window: np.ndarray) -> list[np.ndarray]:
+    """The outline of thousands of overlapping pieces, traced in an image of them. Pieces without area show as lines."""
+    renderer = RendererAgg(_PIXELS, _PIXELS, 72)
+    pen = renderer.new_gc()
+    pen.set_linewidth(1.5)
+    pen.set_snap(False)
+    pen.set_joinstyle("round")
+    to_pixels = Affine2D().translate(*-window[0]).scale(*(_PIXELS / (window[1] - window[0])))
+    renderer.draw_path(pen, union, to_pixels, (0, 0, 0, 1))
+    lines: Any = contour_generator(z=np.asarray(renderer.buffer_rgba())[::-1, :, 3]).lines(127)
+    return [to_pixels.inverted().transform(line + 0.5) for line in lines]
 
 
 def _default_variable(reach: Reach) -> str:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ...errors import ModelError
 from ...files import PathLike
-from .figures import ACCENT, LINE, finish, new_figure
+from .figures import ACCENT, LINE, axes_for, finish, literal
 from .run import MOST_PANELS
 
 if TYPE_CHECKING:
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 _MOST_LABELS = 12
 
 
-def plot_sweep(table: Sweep, columns: str | Sequence[str] | None, path: PathLike | None, x: str | None) -> Figure:
+def plot_sweep(
+    table: Sweep, columns: str | Sequence[str] | None, path: PathLike | None, x: str | None, ax: Any
+) -> Figure:
     """A panel for each column, with a series for each combination of the other varied values.
 
     With nothing to put on the horizontal axis, the panels are histograms.
@@ -31,35 +33,33 @@ def plot_sweep(table: Sweep, columns: str | Sequence[str] | None, path: PathLike
     if x is None:
         x = next(iter(table.varied or table.columns[2 : table.columns.index("status")]), None)
     across, heights = None if x is None else _plottable(table[x]), [_plottable(table[name]) for name in chosen]
-    figure, axes = new_figure(path, 1 if across is None else len(chosen), (7.0, 2.0 + 1.5 * len(chosen)))
-    if across is None:  # histograms have no axis in common
-        axes[0].remove()
+    figure, axes = axes_for(ax, path, len(chosen), (7.0, 2.0 + 1.5 * len(chosen)))
+    if across is None and ax is None:  # histograms have no axis in common
+        figure.clear()
         axes = list(figure.subplots(len(chosen), squeeze=False)[:, 0])
     for axis, name, values in zip(axes, chosen, heights, strict=True):
         if across is None:
             _histogram(axis, values)
             axis.spines[["top", "right"]].set_visible(False)
-            axis.set(xlabel=_literal(name), ylabel="runs")
+            axis.set(xlabel=literal(name), ylabel="runs")
         else:
             _series(axis, table, x, across, values)
-            axis.set_ylabel(_literal(name))
+            axis.set_ylabel(literal(name))
     if x is not None:
-        axes[-1].set_xlabel(_literal(x))
+        axes[-1].set_xlabel(literal(x))
     handles, labels = axes[0].get_legend_handles_labels()
-    if handles:
+    if handles and ax is not None:
+        axes[0].legend(frameon=False)
+    elif handles:
         figure.legend(handles, labels, loc="outside lower center", ncols=min(len(handles), 4), frameon=False)
     axes[0].set_title(repr(table), fontsize="medium")
     return finish(figure, path)
 
 
-def _literal(text: object) -> str:
-    return str(text).replace("$", r"\$")
-
-
 def _plottable(column: Any) -> Any:
     """Floats, with NaN for what cannot be drawn, or else text."""
     if column.dtype == object:
-        return np.array(["-" if cell is None else _literal(cell) for cell in column])
+        return np.array(["-" if cell is None else literal(cell) for cell in column])
     return np.where(np.isfinite(column), column, np.nan).astype(float)
 
 
@@ -81,7 +81,7 @@ def _series(axis: Any, table: Sweep, x: str | None, across: Any, values: Any) ->
     colours = colormaps["viridis"](np.linspace(0.0, 0.85, len(groups))) if others else [LINE]
     stride = -(-len(groups) // _MOST_LABELS)
     for number, ((label, rows), colour) in enumerate(zip(groups.items(), colours, strict=True)):
-        label = _literal(label) if number % stride == 0 else ""
+        label = literal(label) if number % stride == 0 else ""
         axis.plot(across[rows], values[rows], ".", color=colour, label=label, alpha=1.0 if len(table) < 100 else 0.5)
         if x in table.varied and across.dtype.kind == values.dtype.kind == "f":
             axis.plot(*_means(across[rows], values[rows]), color=colour, linewidth=1.2)

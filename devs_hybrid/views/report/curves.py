@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,20 +11,24 @@ from ...simulation.run import Run
 from ...simulation.signal import Array, Signal
 
 MOST_SIGNALS = 24
-_MOST_NUMBERS = 200_000  # in all curves, beside those of the stretches
+_MOST_ON_WIRES = 200
+_MOST_NUMBERS = 200_000  # in the listed curves and again in the others, beside those of the stretches
 Stretch = tuple[float, float]
 
 
-def curves(run: Run, stretches: Sequence[Stretch]) -> list[dict[str, Any]]:
-    """The first signals with their quantized values. They stay exact within `stretches` of time."""
-    names = list(run.signals)[:MOST_SIGNALS]
-    budget = _MOST_NUMBERS // max(1, 2 * len(names))
+def curves(run: Run, stretches: Sequence[Stretch], on_wires: Iterable[str] = ()) -> list[dict[str, Any]]:
+    """The first signals, which are listed, and more that are `on_wires`. They stay exact within `stretches` of time."""
+    listed = run.variables[:MOST_SIGNALS]
+    others = [name for name in dict.fromkeys(on_wires) if name in run and name not in listed][:_MOST_ON_WIRES]
     return [
         {
             "name": name,
+            "listed": names is listed,
             "x": _curve(run[name], stretches, budget),
             "q": _curve(run.quantized(name), stretches, budget) if name in run._quantized else None,
         }
+        for names in (listed, others)
+        for budget in [_MOST_NUMBERS // max(1, 2 * len(names))]
         for name in names
     ]
 

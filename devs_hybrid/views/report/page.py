@@ -4,50 +4,45 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from collections.abc import Callable, Hashable
 from importlib import resources
 from string import Template
 from typing import Any
 
-from ...errors import Error
 from ...files import PathLike, check_writable, write_text
-from ...model.automaton import Automaton
-from ...model.network import Network
 from ...simulation.run import Run
-from ..diagrams.automaton import draw_automata
-from ..diagrams.blocks import draw_blocks
-from ..diagrams.devs import draw_coupling
-from ..diagrams.diagram import Diagram
-from ..diagrams.dot import Graph
 from ..text import markup, printable
 from ..trace.listing import UNTRACED
 from .curves import MOST_SIGNALS, curves
 from .events import MOST_REPEATED, Events
+from .figures import Figures
 
-_SCRIPTS = ("timeline.js", "plots.js", "panels.js", "controls.js")
+_SCRIPTS = ("timeline.js", "plots.js", "panels.js", "figures.js", "controls.js")
 _TITLES = {"automaton": "Locations", "blocks": "Parts and wires", "devs": "DEVS coupling"}
 
 
 def write_report(run: Run, path: PathLike) -> None:
     check_writable(path)
     events = Events(run)
-    figures = _Figures(run, events)
+    figures = Figures(run, events.observer.root if events.observer else None)
     data = {
         "end": run.end_time,
-        "automata": _automata(run, events, figures.ids),
-        "models": _models(events, figures.ids),
-        "wires": _wires(events, figures.ids),
+        "automata": _automata(run, events, figures),
+        "models": _models(events, figures),
+        "wires": _wires(events, figures),
         "events": events.rows,
         "switches": events.switches,
         "pool": events.pool(),
-        "signals": curves(run, events.stretches()),
+        "signals": curves(run, events.stretches(), (name for names in figures.probes.values() for name in names)),
+        "opens": figures.opens,
+        "probes": figures.probes,
     }
+    figure = Template(asset("figure.html"))
     page = Template(asset("report.html")).substitute(
         name=markup(run.model.name),
         status=markup(run.status),
         summary=markup(repr(run).removeprefix(f"{run.model.name}: {run.status}").strip()),
         notes="\n".join(f"<p>{markup(note, 2000)}</p>" for note in _notes(run, events) + figures.notes),
-        figures="\n".join(figures.html),
+        figures="\n".join(figure.substitute(view=v, title=_TITLES[v], sheets=s) for v, s in figures.html.items()),
         # With no "<" in it, no text can end the script element.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         style=asset("report.css"),
@@ -60,64 +55,35 @@ def asset(name: str) -> str:
     return (resources.files(__package__) / "assets" / name).read_text(encoding="utf-8")
 
 
-class _Figures:
-    """The views that suit the run. One that cannot be drawn leaves a note instead."""
-
-    def __init__(self, run: Run, events: Events) -> None:
-        self.html: list[str] = []
-        self.notes: list[str] = []
-        self.ids: dict[Hashable, str] = {}
-        if isinstance(run.model, Automaton) or run.switches:
-            self._add("automaton", lambda: draw_automata(run.model))
-        if observer := events.observer:
-            self._add("devs", lambda: draw_coupling(observer.root))
-        if isinstance(run.model, Network):
-            self._add("blocks", lambda: draw_blocks(run.model))
-
-    def _add(self, view: str, draw: Callable[[], Graph]) -> None:
-        try:
-            graph = draw()
-            svg = Diagram(graph, view).svg
-        except Error as error:
-            self.notes.append(f"The view '{view}' is left out. {error}.")
-            return
-        self.ids.update(graph.ids)
-        self.html.append(Template(asset("figure.html")).substitute(view=view, title=_TITLES[view], svg=svg))
-
-
-def _automata(run: Run, events: Events, ids: dict[Hashable, str]) -> list[dict[str, Any]]:
+def _automata(run: Run, events: Events, figures: Figures) -> list[dict[str, Any]]:
     counts = Counter(switch.automaton for switch in run.switches)
-    edges: dict[str, dict[int, str]] = {}
-    for key, element in ids.items():
+    edges: dict[str, dict[int, list[str]]] = {}
+    for key, elements in figures.ids.items():
         if isinstance(key, tuple) and key[0] == "edge":
-            edges.setdefault(key[1], {})[key[2]] = element
+            edges.setdefault(key[1], {})[key[2]] = elements
     return [
         {
             "name": name,
             "locations": list(locations),
-            "nodes": [ids.get(("location", name, location)) for location in locations],
+            "nodes": [figures.ids.get(("location", name, location), []) for location in locations],
             "edges": edges.get(name, {}),
-            "box": ids.get(("part", name)),
+            "boxes": figures.boxes_around(name),
             "total": counts[name],
         }
         for name, locations in events.locations.items()
     ]
 
 
-def _models(events: Events, ids: dict[Hashable, str]) -> list[dict[str, Any]]:
+def _models(events: Events, figures: Figures) -> list[dict[str, Any]]:
     return [
-        {
-            "name": printable(path),
-            "node": ids.get(model),
-            "box": ids.get(("part", path)) or ids.get(("part", path.removesuffix(f".{model.name}"))),
-        }
+        {"name": printable(path), "nodes": figures.ids.get(model, []), "boxes": figures.boxes_around(path)}
         for model, path in (events.observer.paths.items() if events.observer else ())
     ]
 
 
-def _wires(events: Events, ids: dict[Hashable, str]) -> dict[str, str]:
-    pairs = ((key, element) for key, element in ids.items() if isinstance(key, tuple) and key[0] in events.models)
-    return {f"{events.models[source]}>{events.models[target]}": element for (source, target), element in pairs}
+def _wires(events: Events, figures: Figures) -> dict[str, list[str]]:
+    pairs = ((key, ids) for key, ids in figures.ids.items() if isinstance(key, tuple) and key[0] in events.models)
+    return {f"{events.models[source]}>{events.models[target]}": ids for (source, target), ids in pairs}
 
 
 def _notes(run: Run, events: Events) -> list[str]:
@@ -132,5 +98,5 @@ def _notes(run: Run, events: Events) -> list[str]:
     if len(events.switches) < len(run.switches):
         notes.append(f"The page holds {len(events.switches):,} of the {len(run.switches):,} switches.")
     if len(run.signals) > MOST_SIGNALS:
-        notes.append(f"These are the first {MOST_SIGNALS} of {len(run.signals):,} variables; record= chooses others.")
+        notes.append(f"The first {MOST_SIGNALS} of {len(run.signals):,} variables are listed; record= chooses others.")
     return [note for note in notes if note]

@@ -1,6 +1,8 @@
 import random
 import re
 import sys
+from collections import Counter
+from types import SimpleNamespace
 
 import pygraphviz
 import pytest
@@ -8,7 +10,8 @@ from defusedxml import ElementTree
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.image import imread
-from views_models import HOSTILE, hostile, queue, untraced
+from schematic_reader import Drawing
+from views_models import HOSTILE, hostile, loop, queue, rod, untraced
 
 import devs_hybrid as dh
 from devs_hybrid import blocks
@@ -29,17 +32,20 @@ def drawn(diagram):
     groups = {group.get("id"): group for group in ElementTree.fromstring(diagram.svg).iter(f"{SVG}g")}
     boxes = {key: words(group) for key, group in groups.items() if group.get("class") == "node"}
     arrows = set()
-    for *ends, key, style in re.findall(r'^ *(\w+) -> (\w+) \[id="(\w+)"(.*)', diagram.dot, re.MULTILINE):
+    lines = re.findall(r'^ *(\w+) -> (\w+) \[id="(\w+)"(.*)', diagram.dot, re.MULTILINE)
+    for index, (*ends, key, style) in enumerate(lines):
         ends = ends[::-1] if 'dir="back"' in style else ends
-        arrows.add((*(boxes[end].partition(" ")[0] for end in ends), words(groups[key])))
+        if key.endswith("_1"):  # the second half of an arrow that runs through its label
+            key, ends[0] = ends[0], next(end for end in lines[index - 1][:2] if end != ends[0])
+        if not key.endswith("_0"):
+            arrows.add((*(boxes[end].partition(" ")[0] for end in ends), words(groups[key])))
     return set(boxes.values()), arrows
 
 
-def loop():
-    error, gain = blocks.Sum("e", signs="+-"), blocks.Gain("k", gain=2)
-    inner = dh.Network("control", gain, inputs={"error": gain}, outputs={"u": gain})
-    path = error >> inner >> blocks.Integrator("x") >> error["in2"]
-    return dh.Network("loop", path, blocks.Step("r", at=1, to=1) >> error["in1"])
+def in_dot(model):
+    """The same for the block view, as Graphviz draws its DOT."""
+    dot = dh.diagram(model).dot
+    return drawn(SimpleNamespace(dot=dot, svg=pygraphviz.AGraph(string=dot).draw(format="svg", prog="dot")))
 
 
 def test_the_automaton_view_shows_all_that_was_declared():
@@ -58,29 +64,23 @@ def test_the_automaton_view_shows_all_that_was_declared():
     assert "a k = 0.5 input u in [-1, 1]" in words(ElementTree.fromstring(dh.diagram(model).svg))
 
 
-def test_the_block_view_follows_the_wires_through_nested_ports():
-    boxes, arrows = drawn(dh.diagram(loop()))
+def test_the_dot_of_the_block_view_follows_the_wires_through_nested_ports():
+    boxes, arrows = in_dot(loop())
     assert any(box.startswith("k Gain") and "2" in box for box in boxes)
     unlabelled = {("e", "error", ""), ("error", "k", ""), ("k", "u", ""), ("u", "x", "")}
     assert arrows == {("r", "e", "in1"), ("x", "e", "in2"), *unlabelled}
 
 
-def test_a_feedback_loop_is_laid_out_from_its_source():
-    texts = ElementTree.fromstring(dh.diagram(loop()).svg).iter(f"{SVG}text")
-    across = {text.text: float(text.get("x")) for text in texts}
-    assert across["r"] < across["e"] < across["k"] < across["x"]
-
-
 def test_wires_by_path_and_events_are_drawn():
     reactor, log = dh.examples.reactor(), dh.Automaton("log", inputs=["heat"]).location("on")
-    _, arrows = drawn(dh.diagram(dh.Network("site", reactor["plant.x"] >> log["heat"])))
+    _, arrows = in_dot(dh.Network("site", reactor["plant.x"] >> log["heat"]))
     events = ("control", "plant", "add2 remove2 add1 remove1")
     assert arrows == {("plant", "log", "x -> heat"), ("plant", "control", "x"), events}
 
 
 def test_a_diagram_that_cannot_run_is_still_drawn():
     a, b = blocks.Gain("a"), blocks.Sum("b")
-    assert drawn(dh.diagram(dh.Network("ring", a >> b["in1"], b >> a)))[1] == {("a", "b", "in1"), ("b", "a", "")}
+    assert in_dot(dh.Network("ring", a >> b["in1"], b >> a))[1] == {("a", "b", "in1"), ("b", "a", "")}
     assert "function(out)" in drawn(dh.diagram(b, "devs"))[0]
 
 
@@ -98,11 +98,38 @@ def test_the_devs_view_couples_only_what_is_read():
     assert ("integrator(h)", "integrator(v)") not in {arrow[:2] for arrow in arrows}
 
 
+def test_the_devs_view_of_a_large_model_is_closed_and_bundled():
+    boxes, arrows = drawn(dh.diagram(dh.examples.reactor(), "devs"))
+    counts = Counter(path.partition(".")[0] for path in dh.simulate(dh.examples.reactor(), 0.1).transitions)
+    assert boxes == {f"{name} {count} atomics" for name, count in counts.items()}
+    assert arrows == {("plant", "control", "x"), ("control", "plant", "add2, remove2, add1, remove1")}
+    assert "integrator(x)" in drawn(dh.diagram(dh.examples.reactor(), "devs", depth=1))[0]
+
+
+def test_a_long_devs_view_is_drawn_in_rows_with_the_arrows_of_its_dot():
+    diagram = dh.diagram(rod(21), "devs")
+    drawing = Drawing(diagram.svg)
+    assert drawing.width < 1500 and list(drawing.faults()) == []
+    neighbours = {(f"cell{i}", f"cell{j}") for i in range(21) for j in range(21) if abs(i - j) == 1}
+    assert {arrow[::2] for arrow in drawing.connections()} == {("heat", "cell0"), *neighbours}
+    assert {arrow[:2] for arrow in drawn(diagram)[1]} == {("heat", "cell0"), *neighbours}
+
+
+def test_labels_of_parallel_edges_lie_on_their_edges():
+    model = dh.Automaton("a", {"x": 0}).location("p").location("q")
+    edges = [("p", "q", "x > 1"), ("p", "q", "x > 2"), ("q", "p", "x > 3"), ("q", "q", "x > 4"), ("q", "q", "x > 5")]
+    for edge in edges:
+        model.edge(*edge)
+    assert drawn(dh.diagram(model))[1] == {("", "p", "x := 0"), *edges}
+    graph = pygraphviz.AGraph(string=dh.diagram(model).dot)
+    assert [graph.degree(node) for node in graph if "&gt;" in node.attr["label"]] == [2] * 5
+
+
 @pytest.mark.parametrize("name", dh.examples.names())
 def test_every_example_is_drawn_in_every_view(name):
     model = dh.examples.get(name)
     for view in VIEWS:
-        assert any(drawn(dh.diagram(model, view))[0])
+        assert 'class="node"' in dh.diagram(model, view).svg
 
 
 def test_saving_in_each_format_is_silent(tmp_path, capfd):
@@ -121,6 +148,8 @@ def test_saving_in_each_format_is_silent(tmp_path, capfd):
         (lambda ball: dh.diagram(ball, "block"), "did you mean 'blocks'"),
         (lambda ball: dh.diagram(ball, veiw="devs"), "did you mean 'view'"),
         (lambda ball: dh.diagram(ball, method="qss1"), "only the view 'devs'"),
+        (lambda ball: dh.diagram(ball, depth=1), "only the views 'blocks' and 'devs'"),
+        (lambda ball: dh.diagram(ball, "blocks", depth=-1), "depth counts"),
         (lambda ball: dh.diagram("ball"), "expected an Automaton"),
         (lambda ball: dh.diagram(queue(), "automaton"), "holds no automaton"),
         (lambda ball: dh.diagram(ball.edge("fall", "fell")), "unknown location 'fell'"),
@@ -147,9 +176,10 @@ def test_a_large_model_is_written_but_not_laid_out(tmp_path, monkeypatch):
     model = blocks.Gain("g")
     for _ in range(10):
         model = dh.Network("pair", model.copy("a"), dh.Network("b", model))
-    with pytest.raises(dh.ModelError, match="1,024 boxes and arrows.*save it as .dot"):
-        dh.diagram(model).save(tmp_path / "big.svg")
-    assert "not drawn" in model._repr_mimebundle_()["text/plain"]
+    with pytest.raises(dh.ModelError, match="over 2,000 boxes and arrows.*depth=, or save it as .dot"):
+        dh.diagram(model, depth=20).save(tmp_path / "big.svg")
+    assert "image/svg+xml" in model._repr_mimebundle_()
+    assert "not drawn" in rod(1000)._repr_mimebundle_()["text/plain"]
     assert dh.diagram(model).dot.count("Gain") == 1024
     monkeypatch.setattr(dot, "MOST_WRITTEN", 500)
     with pytest.raises(dh.ModelError, match="at most 500"):
@@ -206,6 +236,7 @@ def test_hostile_text_stays_text(view):
         "path",
         "polygon",
         "ellipse",
+        "polyline",
     }
 
 

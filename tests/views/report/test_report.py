@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
-from views_models import HOSTILE, flicker, hostile, queue, untraced
+from views_models import HOSTILE, flicker, hostile, loop, queue, rod, untraced
 
 import devs_hybrid as dh
 from devs_hybrid.views.diagrams import dot
@@ -56,7 +56,7 @@ class Student:
         """As the lanes say, which must be as the diagram shows."""
         named = self.all(".location")
         assert sorted(set(named) - {"(left out)"}) == sorted(
-            set(self.all("#view-automaton .node.active text:first-of-type"))
+            set(self.all("#view-automaton .node.active:not(.label) text:first-of-type"))
         )
         return named
 
@@ -114,7 +114,7 @@ def test_switches_at_one_instant_come_one_by_one(student):
     student.opens(dh.simulate(dh.examples.reactor(), 30))
     student.click("#next-switch")
     assert student.time() == pytest.approx(10 * math.log(5)) and student.locations() == ["no_rod", "rod2"]
-    assert "emit add2" in student.all("#view-automaton .edge.active")[0]
+    assert "emit add2" in student.all("#view-automaton .label.active")[0]
     assert student.all("#view-blocks .node.active")[0].startswith("control")
     student.presses("ArrowRight")
     assert "add2: event\nto plant.supervisor" in student.text("dd.output")
@@ -122,6 +122,41 @@ def test_switches_at_one_instant_come_one_by_one(student):
     assert student.locations() == ["rod2", "rod2"]
     student.presses("Shift+ArrowLeft", "ArrowLeft")
     assert student.locations() == ["no_rod", "no_rod"]
+
+
+def clicks_wire(student, selector):
+    """Near its start, and a little off the line."""
+    line = student.page.locator(f"{selector} .reach").first
+    line.scroll_into_view_if_needed()
+    spot = "e => { const p = e.getPointAtLength(7).matrixTransform(e.getScreenCTM()); return [p.x, p.y + 1.5]; }"
+    student.page.mouse.click(*line.evaluate(spot))
+
+
+def test_a_click_opens_a_subsystem_and_plots_a_wire(student):
+    loops = [loop().copy(f"loop{index}", {"r.to": index}) for index in range(8)]
+    student.opens(dh.simulate(dh.Network("site", *loops), 2))
+    student.types_time(2)
+    assert not student.page.is_visible('[data-part="loop7.x"]') and "loop7.x.out" not in student.text("#signals")
+    student.click('[data-part="loop7"]')
+    clicks_wire(student, '[data-source="loop7.x.out"]')
+    value = student.text('.readout:has(b:text-is("loop7.x.out")) .state').split()[-1]
+    assert float(value) == pytest.approx(7 * (1 - math.exp(-2)), abs=1e-5)
+    student.click("#view-blocks .trail button")
+    assert student.page.is_visible('[data-part="loop7"]') and not student.page.is_visible('[data-part="loop7.x"]')
+
+
+def test_a_closed_coupled_model_lights_up_and_opens(student):
+    student.opens(dh.simulate(rod(10), 1, method="qss1", quantum=0.1, record=["cell0.T"]))
+    student.page.select_option("#follow", label="cell0.integrator(T)")
+    student.presses("End")
+    shown = "#view-devs .sheet:not([hidden])"
+    assert student.all(f"{shown} .node.active") == ["cell0 2 atomics"]
+    clicks_wire(student, f"{shown} .edge >> nth=-1 >>")
+    assert "record=" in student.text("#probed")
+    student.click(f"{shown} .node.active")
+    assert student.all(f"{shown} .node.active") == ["integrator(T)"]
+    clicks_wire(student, f"{shown} .edge.active")
+    assert student.text("#probed") == "" and student.all(".readout > b:not(.location)") == ["cell0.T"]
 
 
 def test_following_one_model(student):

@@ -85,9 +85,11 @@ function setUpStepping() {
   };
   byId("follow").append(new Option("every event", "all"), new Option("switches", "switches"));
   byId("follow").onchange = ({ target }) => follow(target.value);
-  run.models.forEach(({ name, node }, index) => {
+  run.models.forEach(({ name, nodes }, index) => {
     byId("follow").append(new Option(name, index));
-    if (node) byId(node).onclick = () => follow(byId("follow").value === String(index) ? "all" : index);
+    for (const node of nodes.map(byId).filter((box) => !box.matches(".closed"))) {
+      node.onclick = () => follow(byId("follow").value === String(index) ? "all" : index);
+    }
   });
 }
 
@@ -103,23 +105,30 @@ function setUpKeys() {
   };
 }
 
+/** Add signals to the plots, or take them out. */
+function choose(some, isShown) {
+  for (const signal of some) {
+    signal.listed = true;
+    chosen[isShown ? "add" : "delete"](signal);
+    if (signal.box) signal.box.checked = isShown;
+  }
+  for (const signal of signals.filter(({ listed, box }) => listed && !box && signals.length > 1)) {
+    signal.box = Object.assign(element("input"), { type: "checkbox", checked: chosen.has(signal) });
+    signal.box.onchange = () => choose([signal], signal.box.checked);
+    byId("choices").append(element("label", "", signal.box, ` ${signal.name}`), " ");
+  }
+  buildStrips();
+  showCursor(cursor);
+}
+
 function setUpPlots() {
   byId("zoom-in").onclick = () => zoom(cursor.time, (view.end - view.start) / 3);
   byId("zoom-out").onclick = () => zoom(cursor.time, (view.end - view.start) * 3);
   byId("zoom-all").onclick = byId("strips").ondblclick = () => zoom(0, Infinity);
   byId("gap").onchange = drawStrips;
   byId("gap-choice").hidden = !signals.some(({ q }) => q);
-  for (const signal of signals.length > 1 ? signals : []) {
-    const box = Object.assign(element("input"), { type: "checkbox", checked: chosen.has(signal) });
-    box.onchange = () => {
-      chosen[box.checked ? "add" : "delete"](signal);
-      buildStrips();
-      showCursor(cursor);
-    };
-    byId("choices").append(element("label", "", box, ` ${signal.name}`), " ");
-  }
   byId("strips").onpointerdown = (press) => press.button === 0 && press.target.matches("canvas") && drag(press);
-  buildStrips();
+  choose([], true);
   new ResizeObserver(() => zoom((view.start + view.end) / 2, view.end - view.start)).observe(byId("plots"));
 }
 
@@ -144,21 +153,9 @@ function drag({ target: canvas, clientX: start, pointerId }) {
   };
 }
 
-function setUpFigures() {
-  for (const figure of document.querySelectorAll(".figure")) {
-    // Figures share a row as long as each keeps a size at which it can be read.
-    const { width, height } = figure.querySelector("svg").viewBox.baseVal;
-    const least = Math.max(180, 0.85 * width * Math.min(1, 460 / height));
-    figure.style.flex = `${least} 1 ${least}px`;
-    const button = figure.querySelector(".enlarge");
-    button.onclick = () => button.setAttribute("aria-pressed", figure.classList.toggle("large"));
-    if (width > 2400 || height > 1500) button.click(); // too small to read if it had to fit
-  }
-}
-
+setUpFigures();
 setUpStepping();
 setUpKeys();
 setUpPlots();
-setUpFigures();
 markStretches();
 show(cursor);

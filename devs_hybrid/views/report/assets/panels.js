@@ -79,20 +79,20 @@ function showLog(cursor, followed, goTo) {
   byId("log").replaceChildren(...rows);
 }
 
-const drawnAutomata = run.automata.filter(({ nodes }) => nodes.some(Boolean));
+const drawnAutomata = run.automata.filter(({ nodes }) => nodes.some((ids) => ids.length));
 
 function highlight(cursor) {
   for (const lit of document.querySelectorAll("svg .active, svg .incoming")) lit.classList.remove("active", "incoming");
-  const light = (id, className = "active") => id && byId(id).classList.add(className);
+  const light = (ids, className = "active") => ids?.forEach((id) => byId(id).classList.add(className));
   for (const automaton of drawnAutomata) light(automaton.nodes[locationAt(automaton, cursor)]);
   const event = events[cursor.index];
   if (event?.switch) {
     light(event.switch.automaton.edges[event.switch.edge]);
-    light(event.switch.automaton.box);
+    light(event.switch.automaton.boxes);
   }
   if (!event?.kind) return;
-  light(run.models[event.model].node);
-  light(run.models[event.model].box);
+  light(run.models[event.model].nodes);
+  light(run.models[event.model].boxes);
   for (const peer of event.sent.flatMap(([, , peers]) => peers)) light(run.wires[`${event.model}>${peer}`]);
   for (const peer of event.received.flatMap(([, , peers]) => peers)) {
     light(run.wires[`${peer}>${event.model}`], "incoming");
@@ -102,7 +102,7 @@ function highlight(cursor) {
 /** Scroll each enlarged diagram, but not the page, so that what has just fired is in sight. */
 function revealHighlights() {
   for (const drawing of document.querySelectorAll(".large .drawing")) {
-    const lit = drawing.querySelector(drawing.closest("#view-automaton") ? ".edge.active" : ".node.active");
+    const lit = drawing.querySelector(`.sheet:not([hidden]) ${drawing.closest("#view-automaton") ? ".edge" : ".node"}.active`);
     if (!lit) continue;
     const [box, frame] = [lit.getBoundingClientRect(), drawing.getBoundingClientRect()];
     if (box.top < frame.top || box.bottom > frame.bottom) drawing.scrollTop += box.top - frame.top - frame.height / 3;

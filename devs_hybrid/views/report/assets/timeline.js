@@ -94,7 +94,7 @@ class Curve {
   }
 }
 
-const signals = run.signals.map(({ name, x, q }) => ({ name, x: new Curve(x), q: q && new Curve(q) }));
+const signals = run.signals.map(({ name, listed, x, q }) => ({ name, listed, x: new Curve(x), q: q && new Curve(q) }));
 
 function format(value, digits = 6) {
   if (!Number.isFinite(value)) return "?";

@@ -1,0 +1,1 @@
+"""Block diagrams as a control textbook draws them."""

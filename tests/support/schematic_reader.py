@@ -20,7 +20,7 @@ SIGNS = str.maketrans("\u2212\u00d7\u00f7", "-*/")
 
 @cache
 def text_width(words, size):
-    return text_to_path.get_text_width_height_descent(words, FontProperties("DejaVu Sans", size=size), False)[0]
+    return text_to_path.get_text_width_height_descent(words, FontProperties(family="DejaVu Sans", size=size), False)[0]
 
 
 def points(element):

@@ -76,7 +76,7 @@ class Charting(Start):
     def levels(self, edge: Edge) -> list[Formula]:
         """The differences that the guard of an edge compares with zero."""
         guard = written_out(edge.guard, self.locations[edge.source])
-        return list(self.binder.condition(f"{self.leaf.name}, {edge}, guard", guard, text=text).formulas)
+        return list(self.binder.condition(f"{self.leaf.name}, {edge}, guard", guard).formulas)
 
     def _flows_in(self, location: Location) -> dict[str, Expr]:
         choice, flows = symbol(CHOICE), {}

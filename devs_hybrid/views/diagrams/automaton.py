@@ -17,7 +17,7 @@ from ...model.network import Network
 from ...model.parts import Part
 from ..text import first
 from .blocks import is_block
-from .dot import BLUE, GREEN, INK, MOST_WRITTEN, MUTED, RED, Graph, Label, feedback, row, table
+from .dot import BLUE, GREEN, INK, MOST_WRITTEN, MUTED, RED, Graph, Label, feedback, inches_of, row, table
 
 _MOST_LINES = 12  # of flows, resets or parameters in one label
 _MOST_UNIFORM = 60  # edges; a label on an edge is one more box to lay out
@@ -46,8 +46,15 @@ def _leaves(part: Part, path: str) -> Iterator[tuple[str, Part]]:
 
 def _draw(graph: Graph, name: str, automaton: Automaton) -> None:
     start = graph.node(("start", name), shape="point", width=0.1, color=INK, fillcolor=INK)
+    labels = list(map(_edge_lines, automaton.edges))
+    # Graphviz makes no room beside a location for the label of a loop above it.
+    widths = dict.fromkeys(automaton.checked_locations(), 0.75)
+    for edge, lines in zip(automaton.edges, labels, strict=True):
+        if edge.source == edge.target:
+            widths[edge.source] = max([widths[edge.source], *(inches_of(text) for text, _ in lines)])
+    look = {"fillcolor": "#f1f6fb", "margin": "0.12,0.06"}
     nodes = {
-        key: graph.node(("location", name, key), label=_location(location), fillcolor="#f1f6fb", margin="0.12,0.06")
+        key: graph.node(("location", name, key), label=_location(location), width=widths[key], **look)
         for key, location in automaton.checked_locations().items()
     }
     initial = _equations(automaton.state, automaton.written, "value of", "{} := {}")
@@ -59,12 +66,13 @@ def _draw(graph: Graph, name: str, automaton: Automaton) -> None:
     is_uniform = len(between) < len(automaton.edges) <= _MOST_UNIFORM
     backwards = feedback([("", next(iter(nodes))), *((edge.source, edge.target) for edge in automaton.edges)])
     for index, edge in enumerate(automaton.edges):
-        key, ends, label = ("edge", name, index), (nodes[edge.source], nodes[edge.target]), _edge(edge)
+        key, ends = ("edge", name, index), (nodes[edge.source], nodes[edge.target])
+        label = table(row(*line) for line in labels[index])
         back, width = (edge.source, edge.target) in backwards, 2 if edge.urgent else 1
         if label and (is_uniform or between[frozenset((edge.source, edge.target))] > 1):
             graph.edge_through_label(key, *ends, back, label, penwidth=width)
         else:
-            graph.edge(key, *ends, back, label=label, penwidth=width)
+            graph.edge(key, *ends, back, label=label, penwidth=width, weight=1 if back else 4)  # keeps a cycle in a row
 
 
 def _declarations(automaton: Automaton) -> list[str]:
@@ -92,7 +100,8 @@ def _location(location: Location) -> Label:
     )
 
 
-def _edge(edge: Edge) -> Label:
+def _edge_lines(edge: Edge) -> list[tuple[str, str]]:
+    """Each line of the label, and its colour."""
     lines = [
         ("urgent" if edge.urgent else "", MUTED),
         (f"on {edge.on}" if edge.on else "", GREEN),
@@ -101,7 +110,7 @@ def _edge(edge: Edge) -> Label:
         (f"call {getattr(edge.call, '__name__', type(edge.call).__name__)}" if edge.call else "", INK),
         *((f"emit {line}", GREEN) for line in _equations(edge.emit, edge.written, "value of", "{}({})")),
     ]
-    return table(row(text, colour) for text, colour in lines if text)
+    return [line for line in lines if line[0]]
 
 
 def _equations(values: Mapping[str, Any], written: Written, what: str, form: str = "{} {sign} {}") -> list[str]:

@@ -38,6 +38,11 @@ def row(text: object, colour: str = INK, size: int = 11, bold: bool = False, ali
     return f'<tr><td align="{align}" balign="{align}">{body}</td></tr>'
 
 
+def inches_of(text: str, size: int = 11) -> float:
+    """Roughly, the width of that `row`."""
+    return round(min(len(text), _WIDTH) * 0.55 * size / 72, 2)
+
+
 def table(rows: Iterable[str]) -> Label:
     body = "".join(rows)
     return Label(f'<table border="0" cellspacing="0" cellpadding="1">{body}</table>' if body else "")

@@ -1,16 +1,18 @@
+import json
 import random
 import re
 import sys
 from collections import Counter
 from types import SimpleNamespace
 
+import numpy as np
 import pygraphviz
 import pytest
 from defusedxml import ElementTree
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.image import imread
-from schematic_reader import Drawing
+from schematic_reader import Drawing, around, meeting
 from views_models import HOSTILE, hostile, loop, queue, rod, untraced
 
 import devs_hybrid as dh
@@ -130,6 +132,36 @@ def test_every_example_is_drawn_in_every_view(name):
     model = dh.examples.get(name)
     for view in VIEWS:
         assert 'class="node"' in dh.diagram(model, view).svg
+
+
+@pytest.mark.parametrize("view", ["automaton", "devs"])
+@pytest.mark.parametrize("name", dh.examples.names())
+def test_graphviz_draws_every_example_cleanly(name, view):
+    layout = json.loads(pygraphviz.AGraph(string=dh.diagram(dh.examples.get(name), view).dot).draw(None, "json", "dot"))
+    nodes = {node["_gvid"]: node for node in layout["objects"] if "pos" in node}
+    bodies = []
+    for node in nodes.values():
+        centre, half = np.array(node["pos"].split(","), float), 36 * np.array([node["width"], node["height"]], float)
+        bodies.append([*(centre - half), *(centre + half)])
+    labels = [
+        (op["pt"][0], op["pt"][1], op["pt"][0] + op["width"], op["pt"][1] + 8)
+        for edge in layout["edges"]
+        for op in edge.get("_ldraw_", ())
+        if op["op"] == "T"
+    ]
+    boxes = bodies + labels
+    assert [(boxes[i], boxes[j]) for i, j in meeting(boxes, boxes) if i < j] == []
+    frames = [np.array(frame["bb"].split(","), float) for frame in layout["objects"] if "bb" in frame]
+    assert all(any(frame[0] <= box[0] and box[2] <= frame[2] for frame in frames) for box in labels)
+    for edge in layout["edges"]:
+        (knots,) = (np.array(op["points"]) for op in edge["_draw_"] if op["op"] == "b")
+        t = np.linspace(0, 1, 20)[:, None]
+        weights = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
+        curve = np.vstack([weights @ knots[start : start + 4] for start in range(0, len(knots) - 1, 3)])
+        ends = [list(nodes).index(edge[end]) for end in ("tail", "head")]
+        assert {j for _, j in meeting(np.hstack([curve, curve]), bodies, 3)} <= set(ends)
+        # A curve stops short of its box by the length of the arrowhead.
+        assert all(meeting([around([curve[k]])], [bodies[end]], -15) for k, end in zip((0, -1), ends, strict=True))
 
 
 def test_saving_in_each_format_is_silent(tmp_path, capfd):

@@ -78,6 +78,16 @@ def test_a_loop_runs_straight_from_its_set_point_and_returns_below():
     assert (xs[1], drawn.nodes["error"].box[3]) in [points(head)[0] for head in back.iter(f"{SVG}polygon")]
 
 
+def test_a_sensor_of_an_inner_loop_lies_below_the_main_path_and_has_no_result():
+    outer, inner = blocks.Sum("outer", "+-"), blocks.Sum("inner", "+-")
+    speed, sensor = blocks.Integrator("speed"), blocks.TransferFunction("sensor", [1], [0.1, 1])
+    back = speed >> sensor >> inner["in2"], speed >> blocks.Integrator("angle") >> outer["in2"]
+    drawn = check(dh.Network("n", *back, blocks.Step("r") >> outer["in1"], outer >> inner["in1"], inner >> speed))
+    assert drawn.nodes["sensor"].centre[1] > drawn.nodes["angle"].centre[1] == drawn.nodes["speed"].centre[1]
+    heads = {wire.get("data-source"): len(list(wire.iter(f"{SVG}polygon"))) for wire in drawn.wires}
+    assert (heads["sensor.out"], heads["angle.out"]) == (1, 2)
+
+
 def test_blocks_have_their_symbols():
     plant = blocks.TransferFunction("g", [-1, "1/3"], [1e-8, 0, -2.5, 1])
     nodes = check(dh.Network("n", blocks.Step("down", to=-1) >> blocks.Gain("k", "9.81/0.35") >> plant)).nodes

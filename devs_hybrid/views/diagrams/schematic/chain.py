@@ -22,10 +22,14 @@ def in_rows(boxes: Mapping[str, tuple[str, str, str]], arrows: Sequence[tuple[st
         return []
     inputs, outputs = [0] * len(boxes), [0] * len(boxes)
     nets = {}
-    # Arrows to the next column get the top ports, and feedback the bottom ones.
-    for source, target in sorted(
-        pairs, key=lambda pair: (layers[pair[1]] <= layers[pair[0]], layers[pair[1]] - layers[pair[0]])
-    ):
+    returns = {source: layers[target] for source, target in pairs if layers[target] <= layers[source]}
+
+    def rank(pair: tuple[int, int]) -> tuple[int, ...]:
+        """From the top port down: the main path, arrows to boxes that feed back, and the feedback itself."""
+        span = layers[pair[1]] - layers[pair[0]]
+        return span <= 0, span, returns.get(pair[1], -1), pair[0]
+
+    for source, target in sorted(pairs, key=rank):
         nets[source, target] = Net(Pin(source, outputs[source]), [Pin(target, inputs[target])])
         outputs[source] += 1
         inputs[target] += 1

@@ -63,9 +63,12 @@ class Columns:
         self.gaps: list[list[Joint]] = [[] for _ in range(len(used) + 1)]
         self.links: list[list[tuple[Spot, Spot]]] = [[] for _ in self.gaps]  # pairs that a straight wire could join
         self.drops: list[tuple[int, Spot, Spot]] = []
-        for block, cell in self.blocks.items():
-            self.cells[self._column[block]].append(cell)
-        for number in sorted(nets, key=lambda number: self._nesting(nets[number])):
+        inner_first = sorted(nets, key=lambda number: self._nesting(nets[number]))
+        # A block whose output returns starts out below its neighbours, so that the return need not cross their wires.
+        spans = {nets[number].source.block: self._nesting(nets[number])[0] for number in inner_first}
+        for block in sorted(symbols, key=lambda block: (spans.get(block, -1) >= 0, -spans.get(block, -1))):
+            self.cells[self._column[block]].append(self.blocks[block])
+        for number in inner_first:
             self._add(number, nets[number])
 
     def _nesting(self, net: Net) -> tuple[int, int, float]:

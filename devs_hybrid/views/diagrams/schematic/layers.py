@@ -40,6 +40,15 @@ def layers_of(count: int, nets: Iterable[Net], subtracted: Collection[Pin]) -> l
     return layers
 
 
+def loop_starts(nets: Iterable[Net], layers: Sequence[int]) -> dict[int, int]:
+    """For each wired block, the column in which the outermost loop around it starts, or else its own."""
+    flow = networkx.DiGraph((source.block, target.block) for source, targets in nets for target in targets)
+    starts: dict[int, int] = {}
+    for loop in networkx.strongly_connected_components(flow):
+        starts.update(dict.fromkeys(loop, min(layers[block] for block in loop)))
+    return starts
+
+
 def _only_feeds(flow: networkx.DiGraph, block: int) -> bool:
     """Whether the block is in a chain that starts at a source and has no branches."""
     while len(flow.succ[block]) == 1 and len(flow.pred[block]) == 1:

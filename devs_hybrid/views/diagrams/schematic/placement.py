@@ -25,7 +25,7 @@ def place(columns: Columns) -> None:
 def _order(columns: Columns) -> None:
     """Sweep to and fro, and put each cell at the mean rank of its neighbours. Keep the order that crosses least."""
     cells = columns.cells
-    cells[:] = [_sorted(column, {}) for column in cells]
+    cells[:] = [_sorted(column, {cell: rank for rank, cell in enumerate(column)}) for column in cells]
     ranks = {cell: rank for column in cells for rank, cell in enumerate(column)}
     best = _crossings(columns, ranks), list(cells)
     for sweep in range(_SWEEPS):
@@ -49,10 +49,11 @@ def _rank(spot: Spot, ranks: Mapping[Cell, int]) -> float:
 def _sorted(column: Sequence[Cell], wishes: Mapping[Cell, float]) -> list[Cell]:
     """By their wishes; but corners stay next to their junctions, and feedback stays under the blocks that it joins."""
     keys: dict[Cell, float] = {}
-    previous = -1.0
+    lowest = -1.0  # a cell without a wish stays under all that were above it
     for cell in column:
         if not cell.host:
-            keys[cell] = previous = wishes.get(cell, previous)
+            keys[cell] = wishes.get(cell, lowest)
+            lowest = max(lowest, keys[cell])
     for cell in keys:
         keys[cell] = max([keys[cell], *(keys[block] + 1e-6 for block in cell.below)])
     groups = (

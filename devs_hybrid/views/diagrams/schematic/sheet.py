@@ -13,7 +13,7 @@ from ....model.parts import Kind, Part
 from ..blocks import is_block
 from ..dot import BLUE, Picture
 from ..nesting import fitting_depth
-from .layers import Net, Pin, layers_of
+from .layers import Net, Pin, layers_of, loop_starts
 from .layout import lay_out
 from .render import rendered
 from .shapes import Element, rectangle, text
@@ -182,12 +182,14 @@ class _Sheet:
         return parts + [min(parts) - 1] * len(entries) + [max(parts) + 1] * len(exits)
 
     def _add_results(self, layers: list[int]) -> None:
-        """As in a textbook, an arrow leaves the last block of a chain, and the plant at the end of a loop."""
+        """As in a textbook, an arrow leaves the last block of a chain, and the plant that ends an outer loop."""
+        starts = loop_starts(self._nets(), layers)
         for number, node in enumerate(self._nodes[: len(self._numbers)]):
             if node.part and is_block(node.part) and node.outputs == ["out"] and self._wires:
                 wire = self._wires.get((node.name, "out"))
-                ahead = wire and any(layers[target.block] > layers[number] for target in wire.targets)
-                if not wire or (not ahead and isinstance(node.part, _PLANTS)):
+                ends = [layers[target.block] for target in wire.targets] if wire else []
+                closes = bool(ends) and min(ends) == starts[number] and max(ends) <= layers[number]
+                if not wire or (closes and isinstance(node.part, _PLANTS)):
                     self._add_exit("", (node.name, "out"))
                     layers.append(layers[number] + 1)
 

@@ -70,7 +70,10 @@ def unsafe_of(model: Part, unsafe: Any) -> Any:
 
 
 def _run(engine: str, model: Part, unsafe: Any, options: dict[str, Any]) -> Verdict:
-    return import_module(f".{engine}", __package__).check(model, unsafe, **options)
+    verdict: Verdict = import_module(f".{engine}", __package__).check(model, unsafe, **options)
+    if verdict.counterexample is not None:
+        verdict.counterexample.unsafe = verdict.unsafe
+    return verdict
 
 
 def _has_grid(model: Part) -> bool:

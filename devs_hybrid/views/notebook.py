@@ -5,7 +5,6 @@ from __future__ import annotations
 import base64
 import tempfile
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -42,7 +41,7 @@ def verdict_bundle(verdict: Verdict) -> dict[str, Any]:
         f"<p>{markup(verdict.reason, 4000)}</p>",
         _folded("Details", [f"{name}: {value}" for name, value in verdict.details.items()]),
         _folded("Abstract trace", verdict.trace),
-        "" if run is None else "<p><b>Counterexample</b></p>" + _run_html(replace(run, unsafe=verdict.unsafe)),
+        "" if run is None else "<p><b>Counterexample</b></p>" + _run_html(run),
     ]
     return {"text/html": "\n".join(filter(None, blocks)), "text/plain": str(verdict)}
 

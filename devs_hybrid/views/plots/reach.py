@@ -56,7 +56,7 @@ def plot_reach(reach: Reach, x: str | None, y: str | None, path: PathLike | None
         polygons = [_hull(_stretched(points, rays, window)) for points, rays in pieces]
         union = Path.make_compound_path(*(Path([*polygon, polygon[0]], closed=True) for polygon in polygons))
         axis.add_collection(PathCollection([union], facecolor=look["facecolor"], linewidth=0, transform=axis.transData))
-        width = 1.0 + 0.8 * min(len(outlines) - 1 - number, 3)
+        width = 1.6 + 0.8 * min(len(outlines) - 1 - number, 3)
         axis.add_collection(LineCollection(_border(union, window), color=look["edgecolor"], linewidth=width))
         if len(points_only := [polygon[0] for polygon in polygons if len(polygon) == 1]):
             axis.plot(*np.transpose(points_only), ".", color=colour, markersize=3 + 2 * width)
@@ -64,7 +64,8 @@ def plot_reach(reach: Reach, x: str | None, y: str | None, path: PathLike | None
             handles.append(Patch(label=product.label(places), **look))
     handles += _shade_unsafe(axis, reach, planes, window)
     if len(trace) and reach._counterexample:
-        handles += axis.plot(*trace.T, color="black", linewidth=1.2, label="counterexample", zorder=4)
+        # Dashed, so that a set which is only a line shows through.
+        handles += axis.plot(*trace.T, "--", color="black", linewidth=1.0, label="counterexample", zorder=4)
         handles.append(mark_violation(axis, *trace[-1], reach._counterexample.end_time))
     notes = ("" if shown.exact else ", enclosed") + ("" if shown.complete else ", until the search stopped")
     axis.set(xlim=window[:, 0], ylim=window[:, 1], xlabel=labels[0], ylabel=labels[1], axisbelow=True)

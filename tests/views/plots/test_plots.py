@@ -1,5 +1,4 @@
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from views_models import loop, rod
 
 import devs_hybrid as dh
+from devs_hybrid.cli import main
 
 
 @pytest.fixture(autouse=True)
@@ -98,6 +98,12 @@ def test_no_location_hides_another():
 
 def test_a_counterexample_is_marked_where_it_is_unsafe():
     verdict = dh.verify(dh.examples.thermostat(), "T > 67", engine="star", step=0.1, until=9)
-    for figure in (verdict.reach.plot("T"), replace(verdict.counterexample, unsafe=verdict.unsafe).plot()):
+    for figure in (verdict.reach.plot("T"), verdict.counterexample.plot()):
         (mark,) = (line for line in figure.axes[0].lines if line.get_label().startswith("violation"))
         assert mark.get_xdata()[0] == verdict.counterexample.end_time and mark.get_ydata()[0] > 67
+
+
+def test_the_command_marks_the_violation_of_an_engine_without_sets(tmp_path):
+    main(["verify", "thermostat", "--unsafe", "T > 67", "--engine", "timed", "--plot", str(tmp_path / "v.svg")])
+    picture = (tmp_path / "v.svg").read_text()
+    assert "thermostat: T &gt; 67 at t = " in picture and "fill: #d7191c" in picture

@@ -84,7 +84,8 @@ class Charting(Start):
             flow = written_out(flow, location)
             if isinstance(flow, Range):
                 if all(end.free_symbols <= self.binder.parameters for end in flow):
-                    self._ends(flow, f"location {location.name!r}, flow of {variable}")
+                    what = f"flow of {variable}"
+                    self._ends(flow, f"location {location.name!r}, {what}", location.written.get(what))
                 flow = clipped(choice, flow) if variable in self.scripted_rates else along(flow, choice)
             flows[variable] = flow
         return flows | dict.fromkeys(location.constrained_rates(), choice)

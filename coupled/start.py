@@ -41,24 +41,27 @@ class Start:
         fixed = {}
         for name, loose in automaton.inputs.items():
             if isinstance(loose, Range) and name not in leaf.drivers:
-                self.free_inputs[name] = self._ends(loose, f"input {name}")
+                self.free_inputs[name] = self._ends(loose, f"input {name}", automaton.written.get(f"input {name}"))
             elif loose is not None and name not in leaf.drivers:
                 fixed[symbol(name)] = self.binder.constant(loose)[0]
         self.binder = Binder({**self.binder.values, **fixed}) if fixed else self.binder
         self.initial = self._initial_values()
 
-    def _ends(self, value: Expr | Range, what: str) -> Ends:
+    def _ends(self, value: Expr | Range, what: str, text: str | None = None) -> Ends:
         low = self.binder.constant(value.low if isinstance(value, Range) else value)[0]
         high = self.binder.constant(value.high)[0] if isinstance(value, Range) else low
         if not (low <= high and low < math.inf and high > -math.inf):
             raise ModelError(
-                f"{self.leaf.name}, {what}: {quoted(show(value))} is empty or not finite; check the parameters"
+                f"{self.leaf.name}, {what}: {quoted(text or show(value))} is empty or not finite; check the parameters"
             )
         return low, high
 
     def _initial_values(self) -> dict[str, float]:
         automaton, script = self.automaton, self.settings.script
-        ranges = {name: self._ends(v, f"initial value of {name}") for name, v in automaton.state.items()}
+        ranges = {
+            name: self._ends(value, f"initial value of {name}", automaton.written.get(f"value of {name}"))
+            for name, value in automaton.state.items()
+        }
         ranges.update(self.free_inputs)
         given = {
             name: within(path, script.initial[path], ends)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 from ..errors import ModelError
@@ -25,6 +26,7 @@ from ..expressions.linear import (
 )
 from ..expressions.symbolic import At, Expr, Range
 from .events import Due, Event, Wiring
+from .quoting import quote
 from .resolved import Places, Resolved, as_range, with_place
 
 MAX_WAVES = 100
@@ -68,6 +70,7 @@ class Product:
 
     def __init__(self, resolved: Resolved, reader: Linearizer) -> None:
         self.resolved, self.reader, self.processes = resolved, reader, resolved.processes
+        reader.quote = partial(quote, self.processes)
         self.initial: Places = tuple(process.initial for process in self.processes)
         self._wiring = Wiring(self.processes, resolved.receivers)
         self._transitions: dict[Places, list[Transition]] = {}

@@ -158,14 +158,19 @@ def floating(number: Any) -> float:
     return value
 
 
+def _printed(whole: Any, part: Any) -> str:
+    return quoted(show(whole if part is None else part))
+
+
 class Linearizer:
     """Reads expressions for an `engine`, with `number` for their constants. `here` holds the `At`s that are true.
 
     `abs`, `min`, `max`, `sign` and conditionals split into cases. Anything else that is not affine is a `Misfit`.
+    Its message shows an expression, or the part at fault, through `quote`.
     """
 
-    def __init__(self, engine: str, number: Callable[[Any], Any]) -> None:
-        self.engine, self.number = engine, number
+    def __init__(self, engine: str, number: Callable[[Any], Any], quote: Callable[[Any, Any], str] = _printed) -> None:
+        self.engine, self.number, self.quote = engine, number, quote
         self._known: dict[int, tuple[Expr, Any]] = {}
         self._here: Collection[At] = ()
         self._read_place = False
@@ -184,8 +189,8 @@ class Linearizer:
             )
         return cases[0][1]
 
-    def misfit(self, where: str, expression: Any, fault: str) -> Misfit:
-        return Misfit(f"{where}: the {self.engine} engine cannot take {quoted(show(expression))}, which {fault}")
+    def misfit(self, where: str, expression: Any, fault: str, part: Any = None) -> Misfit:
+        return Misfit(f"{where}: the {self.engine} engine cannot take {self.quote(expression, part)}, which {fault}")
 
     def _read(self, reader: Callable[[Any], Any], expression: Expr, where: str, here: Collection[At]) -> Any:
         # Keyed by identity, as hashing a dense flow takes as long as reading it.
@@ -195,7 +200,8 @@ class Linearizer:
         try:
             result = reader(expression)
         except _Unreadable as fault:
-            raise self.misfit(where, *fault.args) from None
+            part, reason = fault.args
+            raise self.misfit(where, expression, reason, part) from None
         except Misfit as fault:
             raise Misfit(f"{where}: {fault}") from None
         if not self._read_place:

@@ -47,6 +47,33 @@ def test_a_blocked_run_quotes_its_invariant():
         dh.simulate(dh.Automaton("a", {"x": 0}).location("l", {"x": 1}, "x/0.35 <= 9.81"), 9)
 
 
+@pytest.mark.parametrize(
+    ("flow", "shown"),
+    [("9.81/0.35*x*v", "9.81/0.35*x*v"), ("1 - sin(x/0.35)", "1 - sin(x/0.35)"), ("k*x + x^2", "x^2")],
+)
+@pytest.mark.parametrize("is_wired", [False, True])
+def test_an_engine_refuses_in_the_users_words(flow, shown, is_wired):
+    model = dh.Automaton("a", {"x": 1, "v": 1}, {"k": 0.3}).location("l", {"x": "v", "v": flow})
+    model = dh.Network("n", model["x"] >> blocks.Gain("g")) if is_wired else model
+    with pytest.raises(dh.ModelError) as refusal:
+        dh.verify(model, "time > 9", engine="star", step=0.1, until=1)
+    assert str(refusal.value).split('"')[1].replace("a.", "") == shown
+
+
+def test_a_fault_that_comes_in_by_a_wire_is_not_blamed_on_the_wire():
+    x = blocks.Integrator("x", 1)
+    with pytest.raises(dh.ModelError, match=re.escape('"sin(x.out)"')):
+        dh.verify(dh.Network("n", x >> blocks.Expression("e", "sin(in)") >> x), "false", "star", step=0.1, until=1)
+
+
+def test_instrument_and_an_empty_range_quote_the_users_text():
+    model = dh.Automaton("a", {"x": 1}).location("l", {"x": "-0.981/0.35*abs(x)"})
+    with pytest.raises(dh.ModelError, match=re.escape('kink of "-0.981/0.35*abs(x)"')):
+        dh.instrument(model, step=0.01, until=1, bounds={"x": (0, 2)}, scheme="rk4")
+    with pytest.raises(dh.ModelError, match=re.escape('"[k/0.35, 1]" is empty')):
+        dh.simulate(dh.Automaton("a", {"x": ("k/0.35", 1)}, {"k": 1}).location("l"), 1)
+
+
 def test_exports_keep_the_arithmetic(tmp_path):
     dh.export_spaceex(pendulum(), tmp_path / "p.xml")
     text = html.unescape((tmp_path / "p.xml").read_text() + (tmp_path / "p.cfg").read_text())

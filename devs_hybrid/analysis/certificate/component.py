@@ -17,6 +17,7 @@ from ...model.system import System
 from ...numerics.intervals.ball import Ball
 from ...simulation.run import Run
 from ..events import Event, Wiring
+from ..quoting import quote
 from ..resolved import Places, Process, Resolved, with_place
 
 MAX_VARIABLES = 100  # in one group
@@ -76,6 +77,9 @@ class Component:
         self.initial: Places = tuple(process.initial for process in processes)
         self.wiring = Wiring(processes, resolved.receivers)
         self._situations: dict[Places, Situation] = {}
+
+    def quote(self, expression: Expr) -> str:
+        return quote(self.processes, expression)
 
     def at(self, places: Places) -> Situation:
         if places not in self._situations:
@@ -153,9 +157,11 @@ class Situation:
         for number, process in enumerate(self.component.processes):
             for way in self.exits[number]:
                 if way.edge.on is None and (self.component.eager or way.edge.urgent):
-                    question = f"{process.name}, {way.edge}, with the guard {quoted(show(way.edge.guard))}, is enabled"
+                    guard = quoted(way.edge.written.show("guard", way.edge.guard))
+                    question = f"{process.name}, {way.edge}, with the guard {guard}, is enabled"
                     found.append(Obligation(Choose(Choose(way.guard, way.admitted, False), False, True), question))
-            invariant = quoted(show(process.locations[self.places[number]].invariant))
+            location = process.locations[self.places[number]]
+            invariant = quoted(location.written.show("invariant", location.invariant))
             question = f"the invariant {invariant} of {self.where(number)}, holds"
             found.append(Obligation(self.invariants[number], question))
         return found

@@ -57,7 +57,7 @@ class Errors:
     ) -> None:
         self.component, self.grid = component, grid
         box = box.widened(_TOLERANCE * box.magnitude)
-        self._starts = Region(component.symbols, box.widened(allowance))
+        self._starts = Region(component, box.widened(allowance))
         self.region = self._within_a_step(graph)
         self.constants = {situation: self._constants(situation) for situation in graph}
         self.transfers = {move: self._transfer(move) for moves in graph.values() for move in moves}
@@ -78,7 +78,7 @@ class Errors:
         """A box that no solution, and no stage of the scheme, leaves in one step."""
         room = np.zeros(len(self.component.symbols))
         for _ in range(40):
-            region = Region(self.component.symbols, self._starts.box.widened(room))
+            region = Region(self.component, self._starts.box.widened(room))
             needed = (self.grid.step * np.max([self._speeds(region, situation) for situation in graph], 0)).high
             if (needed <= room).all():
                 return region

@@ -15,7 +15,7 @@ from ...errors import ModelError, quoted, suggestion
 from ...expressions.enclosure import enclose, enclose_number
 from ...expressions.lowering import lower_affine
 from ...expressions.smooth import MAX_KINKS, branches, derivative
-from ...expressions.symbolic import TIME, Expr, show
+from ...expressions.symbolic import TIME, Expr
 from ...numerics.intervals.interval import Interval
 from ..certificate.component import Component, Situation
 from .graph import Move
@@ -26,8 +26,8 @@ _MOST_CELLS = 256  # into which a box is cut, since intervals overestimate less 
 class Region:
     """A box. Results hold for all of it."""
 
-    def __init__(self, symbols: Sequence[Any], box: Interval) -> None:
-        self.symbols, self.box = symbols, box
+    def __init__(self, component: Component, box: Interval) -> None:
+        self.component, self.symbols, self.box = component, component.symbols, box
 
     def cells(self, expressions: Iterable[Expr]) -> dict[Any, Interval]:
         """The box, cut along the variables of those expressions that are not affine."""
@@ -46,39 +46,38 @@ class Region:
         return Interval(values.low.min(), values.high.max())
 
     def size(self, expression: Expr, where: str) -> float:
-        return float(finite(self.range(expression), expression, where).magnitude)
+        return float(self.finite(self.range(expression), expression, where).magnitude)
 
     def gradient(self, expression: Expr, where: str) -> Interval:
         """Of all the smooth pieces, so it bounds the difference quotients across the kinks of abs, min and max."""
         self.size(expression, where)
         found = None
-        for piece in _pieces(expression, where):
+        for piece in self._pieces(expression, where):
             slopes = Interval.stack(self.range(derivative(piece, name)) for name in self.symbols)
             found = slopes if found is None else found.hull(slopes)
         assert found is not None
-        return finite(found, expression, where)
+        return self.finite(found, expression, where)
 
+    def finite(self, values: Interval, expression: Expr, where: str) -> Interval:
+        if not values.bounded.all():
+            raise ModelError(
+                f"{where}: {self.component.quote(expression)} or a derivative of it is undefined or unbounded within a "
+                "step of the bounds; narrow the bounds, or shorten the step"
+            )
+        return values
 
-def finite(values: Interval, expression: Expr, where: str) -> Interval:
-    if not values.bounded.all():
-        raise ModelError(
-            f"{where}: {quoted(show(expression))} or a derivative of it is undefined or unbounded within a step of "
-            "the bounds; narrow the bounds, or shorten the step"
-        )
-    return values
-
-
-def _pieces(expression: Expr, where: str) -> Iterator[Expr]:
-    kinks = expression.atoms(sympy.Abs, sympy.Min, sympy.Max)
-    if expression.has(sympy.sign, sympy.Piecewise, sympy.atan2) or sum(len(k.args) - 1 or 1 for k in kinks) > MAX_KINKS:
-        raise ModelError(
-            f"{where}: {quoted(show(expression))} may jump, or has more than {MAX_KINKS} kinks, so instrument finds no "
-            "Lipschitz constant; give each case a location or an edge"
-        )
-    if split := branches(expression):
-        yield from itertools.chain(_pieces(split[1], where), _pieces(split[2], where))
-    else:
-        yield expression
+    def _pieces(self, expression: Expr, where: str) -> Iterator[Expr]:
+        kinks = expression.atoms(sympy.Abs, sympy.Min, sympy.Max)
+        may_jump = expression.has(sympy.sign, sympy.Piecewise, sympy.atan2)
+        if may_jump or sum(len(k.args) - 1 or 1 for k in kinks) > MAX_KINKS:
+            raise ModelError(
+                f"{where}: {self.component.quote(expression)} may jump, or has more than {MAX_KINKS} kinks, so "
+                "instrument finds no Lipschitz constant; give each case a location or an edge"
+            )
+        if split := branches(expression):
+            yield from itertools.chain(self._pieces(split[1], where), self._pieces(split[2], where))
+        else:
+            yield expression
 
 
 def given_box(component: Component, graph: Mapping[Situation, list[Move]], bounds: Any, horizon: float) -> Interval:
@@ -95,7 +94,7 @@ def given_box(component: Component, graph: Mapping[Situation, list[Move]], bound
     }
     ends[TIME] = Interval(0.0, horizon)
     while missing := [symbol for symbol, found in ends.items() if not found.bounded]:
-        region = Region(component.symbols, Interval.stack(ends.values()))
+        region = Region(component, Interval.stack(ends.values()))
         ends.update({symbol: _derived(symbol, component, graph, region) for symbol in missing})
         if not any(ends[symbol].bounded for symbol in missing):
             wanted = ", ".join(f'"{symbol}": (low, high)' for symbol in missing[:8])

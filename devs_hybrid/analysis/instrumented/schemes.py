@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ModelError, quoted
+from ...errors import ModelError
 from ...expressions.enclosure import enclose_series
 from ...expressions.smooth import branches
-from ...expressions.symbolic import Expr, show
+from ...expressions.symbolic import Expr
 from ...numerics.intervals.interval import Interval
-from .region import Region, finite
+from .region import Region
 
 Flow = Callable[[Sequence[Any]], Sequence[Any]]
 _ORDER = 4  # of the classical Runge-Kutta scheme
@@ -66,7 +66,8 @@ def rk4_truncation(flows: Mapping[Any, Expr], starts: Region, paths: Region, ste
     """The scheme and the solution, as functions of the step, agree to fourth order. So the error of a step from
     `starts` is within the sum of their fifth-order remainders. The solution stays in `paths`."""
     for flow in filter(branches, flows.values()):
-        raise ModelError(f'{where}: rk4 has no error bound at the kink of {quoted(show(flow))}; use scheme="euler"')
+        text = paths.component.quote(flow)
+        raise ModelError(f'{where}: rk4 has no error bound at the kink of {text}; use scheme="euler"')
 
     def flow_of(state: Sequence[Any]) -> list[_Series]:
         return [_Series(enclose_series(flow, dict(zip(flows, state, strict=True)))) for flow in flows.values()]
@@ -77,7 +78,7 @@ def rk4_truncation(flows: Mapping[Any, Expr], starts: Region, paths: Region, ste
     state = [_Series([cell, *[Interval(0.0)] * (_ORDER + 1)]) for cell in starts.cells(flows.values()).values()]
     scheme = rk4(flow_of, state, _Step(step.hull(0.0), Interval(1.0)))
     remainders = [
-        finite((Interval(a[-1].magnitude.max()) + b[-1].magnitude.max()) * step ** (_ORDER + 1), flow, where).high
+        paths.finite((Interval(a[-1].magnitude.max()) + b[-1].magnitude.max()) * step ** (_ORDER + 1), flow, where).high
         for a, b, flow in zip(solution, scheme, flows.values(), strict=True)
     ]
     return np.array(remainders)

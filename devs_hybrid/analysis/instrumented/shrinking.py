@@ -39,14 +39,14 @@ class Shrunk:
     """
 
     def __init__(self, graph: Mapping[Situation, list[Move]], errors: Errors) -> None:
-        self.errors = errors
+        self.errors, self._quote = errors, errors.region.component.quote
         self._box = errors.region.cells([])
         self.invariants = {place: self._shrink(invariant_of(place), place) for place in graph}
         every = [move for moves in graph.values() for move in moves]
         self.guards = {move: self._shrink(move.guard, move.source) for move in every}
         self.admitted = {move: self._shrink(move.admitted, move.source) for move in every}
         gone = {
-            place: f"its invariant {quoted(show(invariant_of(place)))} holds nowhere in the bounds once it is shrunk"
+            place: f"its invariant {self._quote(invariant_of(place))} holds nowhere in the bounds once it is shrunk"
             for place in graph
             if self._is_empty(self.invariants[place])
         }
@@ -82,7 +82,7 @@ class Shrunk:
 
     def _fault(self, move: Move, gone: Mapping[Situation, str]) -> str:
         """Why a move can never be taken, or nothing."""
-        text, guard, inside = quoted(show(move.guard)), self.guards[move], self.invariants[move.source]
+        text, guard, inside = self._quote(move.guard), self.guards[move], self.invariants[move.source]
         if self._is_empty(move.guard & invariant_of(move.source)):
             return f"disabled, as its guard {text} never holds within the invariant and the bounds"
         if self._is_empty(guard):
@@ -90,7 +90,7 @@ class Shrunk:
         if move.source in gone or move.target in gone:
             return f"its {'source' if move.source in gone else 'target'} is removed"
         if self._is_empty(guard & inside):
-            invariant = quoted(show(invariant_of(move.source)))
+            invariant = self._quote(invariant_of(move.source))
             return f"disabled, as its guard {text} only touches the invariant {invariant}, and shrinking parts them"
         arrived = substitute(self.invariants[move.target], dict(move.update))
         if self._is_empty(sympy.And(guard, inside, self.admitted[move], arrived)):

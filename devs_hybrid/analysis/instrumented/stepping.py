@@ -155,7 +155,7 @@ class Stepper:
             )
 
     def _why_blocked(self, at_once: bool) -> str:
-        where, original = self.errors.where(self.place), quoted(show(invariant_of(self.place)))
+        where, original = self.errors.where(self.place), self.place.component.quote(invariant_of(self.place))
         if self.plain:
             return f"{where}: the invariant {original} ends and no edge is enabled"
         shrunk = f"{where}: the invariant {original}, shrunk to {quoted(show(self.shrunk.invariants[self.place]))},"

@@ -52,7 +52,7 @@ class SampledSystem:
         resolved = Resolved(bare or model, "the star engine")
         self.product = product = Product(resolved, Linearizer("star", nearly_rational))
         self.unsafe, self.step, self.steps, self.to_borders = resolved.condition(unsafe), step, steps, to_borders
-        self.floats = Linearizer("star", floating)
+        self.floats = Linearizer("star", floating, product.reader.quote)
         self.coordinates = Coordinates(product.resolved.variables, self._inputs())
         self.domains, self.watch = cache(self._domains), cache(self._watch)
         self._modes, self._jumps = cache(self._find_modes), cache(self._find_jumps)

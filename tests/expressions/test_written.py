@@ -84,6 +84,14 @@ def test_exports_keep_the_arithmetic(tmp_path):
     assert "h' = -0.981/0.35*h; h <= 2.2/0.7" in html.unescape((tmp_path / "t.xml").read_text())
 
 
+@pytest.mark.parametrize("flow", ["-9.81/0.35*sin(x)", "-9.81/0.35*sin(x) - 0.3*v/1.7"])
+def test_the_tables_of_a_uppaal_file_are_named_as_written(flow, tmp_path):
+    model = dh.Automaton("p", {"x": 1, "v": 0}).location("l", {"x": "v", "v": flow})
+    dh.export_uppaal(model, tmp_path / "p.xml", quantum=1, bounds={"x": (-2, 2), "v": (-9, 9)})
+    comments = [line for line in (tmp_path / "p.xml").read_text().splitlines() if "by the level of" in line]
+    assert comments and all(flow in line for line in comments)
+
+
 def random_text(draw, depth):
     if not depth:
         return draw.choice(["x", "in", "k", "y", "0.35", "2", "1e-1", "pi", "time"])

@@ -16,8 +16,9 @@ import sympy
 
 from ...errors import ModelError
 from ...expressions.enclosure import enclose
-from ...expressions.symbolic import At, Expr, show, substitute
+from ...expressions.symbolic import At, Expr, substitute
 from ...numerics.intervals.interval import Interval
+from ..quoting import describe
 from . import terms
 from .fit import Overflow
 from .grids import MOVING, Grid
@@ -197,7 +198,8 @@ class Encloser:
             longest = sizes.index(max(sizes))
             axes[longest] = axes[longest]._replace(stride=axes[longest].stride + 1)
         if any(axis.stride > 1 for axis in axes):
-            self.layout.note(f"The table of {show(expression)} is coarser than the levels, to limit its size.")
+            text = describe(self.problem.processes, expression)
+            self.layout.note(f"The table of {text} is coarser than the levels, to limit its size.")
         return axes
 
 
@@ -230,7 +232,8 @@ class _Bounder(NamedTuple):
             return int(entries.min())
         if (self.scale, self.side) not in table.names:
             word, levels = ("most" if self.side == HIGH else "least"), self.layout.levels
-            comment = f"{float(self.scale):g} * ({show(table.expression)}) at {word}, by the level of "
+            text = describe(self.layout.problem.processes, table.expression)
+            comment = f"{float(self.scale):g} * ({text}) at {word}, by the level of "
             comment += " and ".join(levels[axis.variable] for axis in table.axes)
             table.names[self.scale, self.side] = self.layout.network.table(f"{self.name}_at_{word}", entries, comment)
         return Lookup(table.names[self.scale, self.side], tuple(map(self._index, table.axes)))

@@ -66,7 +66,7 @@ def plot_reach(reach: Reach, x: str | None, y: str | None, path: PathLike | None
     if len(trace) and reach._counterexample:
         # Dashed, so that a set which is only a line shows through.
         handles += axis.plot(*trace.T, "--", color="black", linewidth=1.0, label="counterexample", zorder=4)
-        handles.append(mark_violation(axis, *trace[-1], reach._counterexample.end_time))
+        handles.append(mark_violation(axis, trace[-1, 0], trace[-1, 1], reach._counterexample.end_time))
     notes = ("" if shown.exact else ", enclosed") + ("" if shown.complete else ", until the search stopped")
     axis.set(xlim=window[:, 0], ylim=window[:, 1], xlabel=labels[0], ylabel=labels[1], axisbelow=True)
     axis.set_title(f"{product.resolved.name}: reachable states{notes}")

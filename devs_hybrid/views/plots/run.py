@@ -45,13 +45,13 @@ def plot_run(
     if ax is not None and np.size(ax) == 1 and every:
         panels = [[name for panel in panels for name in panel]]
     # Looked up first, so that a wrong name leaves no empty figure behind.
-    owners = [
+    owners: list[set[Any]] = [
         {owner_of(each, each[name].name) for each in runs.values() for name in panel} for panel in panels if every
     ]
     figure, axes = axes_for(ax, path, len(panels), (8.0, 2.2 + 1.4 * len(panels)))
     shades: dict[str, Any] = {}
     movers = {switch.automaton for switch in run.switches if switch.source != switch.target}
-    for axis, panel, automata in zip(axes, panels, owners or map(set, panels), strict=True):
+    for axis, panel, automata in zip(axes, panels, owners or [{panel[0]} for panel in panels], strict=True):
         automata = automata & (movers - sources) if every else automata
         if len(automata) == 1 and len(runs) == 1 and not axis.has_data():
             shade_locations(axis, run, automata.pop(), shades)

@@ -38,7 +38,7 @@ def in_rows(boxes: Mapping[str, tuple[str, str, str]], arrows: Sequence[tuple[st
     placed = [each.moved(*layout.corners[number]) for number, each in enumerate(symbols)]
     elements = [each.elements[0] for each in placed]
     for index, pair in enumerate(pairs):
-        source, (target,) = nets[pair]
-        start, end = placed[source.block].outputs[source.port], placed[target.block].inputs[target.port]
+        tail, (head,) = nets[pair]
+        start, end = placed[tail.block].outputs[tail.port], placed[head.block].inputs[head.port]
         elements.append(Element("edge", wire_shapes(layout.segments[index], start[:2], [end], "signal"), {}))
     return elements

@@ -80,10 +80,10 @@ def _straightened(columns: Columns) -> dict[Cell, Spot]:
     ranks = {cell: rank for column in columns.cells for rank, cell in enumerate(column)}
     links = [(left.cell, right.cell) for gap in columns.links for left, right in gap]
     before, after = dict.fromkeys(ranks, 0), dict.fromkeys(ranks, 0)  # the most blocks on a path to either side
-    for left, right in links:
-        before[right] = max(before[right], before[left] + left.is_block)
-    for left, right in reversed(links):
-        after[left] = max(after[left], after[right] + right.is_block)
+    for earlier, later in links:
+        before[later] = max(before[later], before[earlier] + earlier.is_block)
+    for earlier, later in reversed(links):
+        after[earlier] = max(after[earlier], after[later] + later.is_block)
 
     def priority(link: Link) -> tuple[float, ...]:
         left, right = link[0].cell, link[1].cell

@@ -28,7 +28,7 @@ def wire_shapes(segments: Iterable[Segment], start: Point, ends: Iterable[Anchor
             paths[-1].pop()  # no bend
         paths[-1].append(point)
     shapes: list[Shape] = [Line(tuple(path), colour, dashed=is_event) for path in paths]
-    shapes += [Circle(*point, 2.3, colour, colour) for point, degree in tree.degree if degree > 2]
+    shapes += [Circle(point[0], point[1], 2.3, colour, colour) for point, degree in tree.degree if degree > 2]
     for x, y, side, has_arrow in ends:
         dx, dy = _HEADINGS[side]
         barbs = [(x - _HEAD * dx + sign * _BARB * dy, y - _HEAD * dy + sign * _BARB * dx) for sign in (1, -1)]

@@ -163,18 +163,19 @@ class GroupIntegrator(Scheduled):
         self._send(kink, kink <= 1)
 
     def _send(self, kink: int, requantize: bool) -> None:
-        tolerance = self.radau.tolerance
         for member in self.members:
-            member.band = 0.0 if member.is_exact else relative_band(tolerance, member.peak, member.size, member.drift)
             member.kink = min(member.kink, kink)
             if member.q_port.is_read and (requantize or not self._keeps_q(member)):
                 q = member.x[:1] if self.is_racing else member.x
-                member.q = self.send(member.q_port, q, math.inf, member.noise, member.band, member.kink)
+                member.q = self.send(member.q_port, q, math.inf, member.noise, self._band(member), member.kink)
         until = valid_until(self.time, self.due)
         for member in self.members:
             if member.x_port.is_read or bool(member.x_port.track):
-                self.send(member.x_port, member.x, until, member.noise, member.band, member.kink)
+                self.send(member.x_port, member.x, until, member.noise, self._band(member), member.kink)
             member.kink = SMOOTH
+
+    def _band(self, member: Member) -> float:
+        return 0.0 if member.is_exact else relative_band(self.radau.tolerance, member.peak, member.size, member.drift)
 
     def _keeps_q(self, member: Member) -> bool:
         """Readers hold q until x is a quantum away. If every input renewed it, a loop would never come to rest."""

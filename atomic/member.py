@@ -25,8 +25,7 @@ class Member:
     x_port: Port
     q_port: Port
     value: float = 0.0
-    noise: float = 0.0
-    band: float = 0.0
+    noise: float = 0.0  # of rounding alone. The members are solved together, so their errors do not blur their flows.
     size: float = 0.0  # of late
     peak: float = 0.0  # since the last reset
     drift: float = 0.0  # the error in this step that the noise in its flow causes anyway
@@ -46,7 +45,7 @@ class Member:
     def move_on(self, elapsed: float, time: float) -> None:
         x = self.x
         self.value, slope = value_at(x, elapsed), slope_at(x, elapsed)
-        self.noise = noise_after(abs(x[0]), travel(x, abs(elapsed)), slope, time, self.noise, self.band)
+        self.noise = noise_after(abs(x[0]), travel(x, abs(elapsed)), slope, time, self.noise, 0.0)
         self.size, self.peak = max(0.5 * self.size, abs(self.value)), max(self.peak, abs(self.value))
         if self.is_rising and self.heading < abs(self.value) < abs(x[0]):
             self.is_rising, self.heading = False, 0.0
@@ -59,7 +58,6 @@ class Member:
     def hold(self) -> None:
         for k in range(WIDTH):
             self.x[k] = 0.0 if k else self.value
-        self.band = 0.0
 
     def allowed(self, tolerance: float, movement: float) -> float:
         """The error that a step may make, if it moves the variable so far."""

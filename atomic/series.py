@@ -79,7 +79,8 @@ class SeriesStep:
             member, row = members[i], work.flows[i]
             top = abs(rows[row][DEGREE])
             error = (top * power * power / WIDTH if top else 0.0) + (work.bounds[0][row] if is_bounded else 0.0)
-            member.drift = DRIFT * work.noises[row] * min(span, self.last_step)
+            is_noise = abs(rows[row][0]) <= work.noises[row]  # the small difference of large numbers
+            member.drift = (DRIFT if is_noise else self.tolerance) * work.noises[row] * min(span, self.last_step)
             if error != 0.0:
                 excess = error * span / (member.allowed(self.tolerance, leading_term(rows[i], 1, span)) + member.drift)
                 if not excess <= worst:

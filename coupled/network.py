@@ -56,8 +56,7 @@ class Wiring(Setup):
         scopes = [Scope(group, self.charting) for group in plan]
         self.groups = list(map(self._add_group, scopes))
         for scope in scopes:
-            for pin in scope.inputs:
-                self._couple(*self._output(pin, True), self._group_paths[scope.group[0]], input_port(pin))
+            self._connect_inputs(scope)
         self._wire(list(system.leaves))
         for leaf in self.grouped:
             self._connect_taps(self.models[leaf])
@@ -144,6 +143,15 @@ class Wiring(Setup):
                 model.connect(model.supervisor, ANY_ENTRY, model, ANY_ENTRY)
                 self._couple(leaf.path, ANY_ENTRY, path, port)
         return group
+
+    def _connect_inputs(self, scope: Scope) -> None:
+        path = self._group_paths[scope.group[0]]
+        for pin in scope.inputs:
+            if pin.leaf.path == path[:-1]:
+                model, port = self.models[pin.leaf], signal_port(pin.port, quantized=True)
+                model.connect(model.source(pin.port, True), port, self._nested[path], input_port(pin))
+            else:
+                self._couple(*self._output(pin, True), path, input_port(pin))
 
     def _connect_taps(self, model: CoupledAutomaton) -> None:
         for port, reader in model.taps:

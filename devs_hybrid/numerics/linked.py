@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
+from .clock import TINY
 from .expansion import BROKEN, DEGREE, Workspace, expand, jump_uncertainty
 from .formula import Signals, Taped
 from .polynomial import Polynomial
 from .signs import sign_within
 from .sparse import SparseMatrix
-from .tape import Operation
+from .tape import FLAT, Operation
 from .taylor import next_coefficients
 
 WIDTH = DEGREE + 1
@@ -47,11 +48,22 @@ class LinkedFlows(Taped):
         branch, total = expand(work, -1, no_offsets), 0.0
         for row in self.flows:
             total += work.rows[row][0] + work.rows[row][DEGREE]
+        if self._has_overflowed(work):
+            total = math.inf
         if branch != self.branch or not abs(total) < math.inf:
             self._find_suspect(work)
         if branch < 0 or not abs(total) < math.inf:
             self.fail(branch if branch < 0 else BROKEN)
         self.branch = branch
+
+    def _has_overflowed(self, work: Workspace) -> bool:
+        """Whether a series overflowed because the states are huge, and not because a singularity is near."""
+        is_flat, largest = False, 0.0
+        for row in range(len(work.rows)):
+            is_flat = is_flat or work.live[row] == FLAT
+        for row in range(len(self.flows) if is_flat else 0):
+            largest = max(largest, abs(work.rows[row][0]))
+        return is_flat and (self.degree <= 1 or largest * TINY > 1.0)
 
     def _find_suspect(self, work: Workspace) -> None:
         for position in range(work.counts[1]):

@@ -127,7 +127,7 @@ def test_a_stiff_run_names_liqss(method):
 @pytest.mark.filterwarnings("error")
 def test_a_long_run_that_is_not_stiff_says_nothing():
     model = flowing({"x": 1, "v": 0}, {"x": "v", "v": "-x - 0.01*v"})
-    assert dh.simulate(model, 400, kernel="builtin").steps > 2000
+    assert dh.simulate(model, 400, "qss10", kernel="builtin").steps > 2000
 
 
 def test_an_output_breaks_down_whether_or_not_it_is_recorded():

@@ -12,6 +12,7 @@ from ...coupled.setup import signal_names
 from ...devs.models import Atomic, Coupled, Model
 from ...model.parts import Part
 from ...model.system import System
+from ...simulation.run import Grouped
 from ..text import first
 from ..trace.describe import port_name, role_of
 from .dot import BLUE, INK, MOST_LAID_OUT, MUTED, Graph, feedback, row, table
@@ -61,10 +62,12 @@ class _CouplingGraph(Graph):
         return rendered(elements, self.prefix, kind) if elements else super().render(kind)
 
 
-def compiled(model: Part, method: str | None) -> Coupled:
+def compiled(model: Part, method: str | None, groups: Sequence[Grouped] = ()) -> Coupled:
     """The coupled model as `simulate` builds it, except that inputs may be left open."""
     system = System(model, open_inputs=True)
-    return Wiring(system, Settings(method), Journal(), list(dict.fromkeys(signal_names(system).values()))).root
+    names = signal_names(system)
+    plan = tuple(tuple(names[name] for name in group.variables) for group in groups)
+    return Wiring(system, Settings(method), Journal(), list(dict.fromkeys(names.values())), plan).root
 
 
 def draw_coupling(top: Coupled | Submodel, depth: int | None = None, prefix: str = "d") -> Graph:

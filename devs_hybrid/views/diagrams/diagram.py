@@ -13,6 +13,7 @@ from ...errors import ModelError, quoted, suggestion
 from ...files import PathLike, check_writable, replacing
 from ...model.automaton import Automaton
 from ...model.parts import Part
+from ...simulation.run import Grouped, Run
 from .automaton import draw_automata
 from .blocks import draw_blocks, is_block
 from .dot import Graph, Picture
@@ -58,17 +59,21 @@ class Diagram:
 
 
 def diagram(
-    model: Part, view: str | None = None, *, method: str | None = None, depth: int | None = None, **unknown: Any
+    model: Part | Run, view: str | None = None, *, method: str | None = None, depth: int | None = None, **unknown: Any
 ) -> Diagram:
     """Draw a model.
 
     `view` is "automaton" for locations and edges, "blocks" for parts and wires, or "devs" for the atomic models that
     it compiles to under `method`. The default is "automaton" for an automaton and "blocks" for anything else.
     `depth` is the number of levels of subsystems that are open: 0 closes all. By default a small model is open, and a
-    large one closed.
+    large one closed. Given a run, it draws the DEVS view with the integrators that were chosen for it.
     """
     for option in unknown:
         raise ModelError(f"diagram: unknown option {option!r}{suggestion(option, ('view', 'method', 'depth'))}")
+    groups: list[Grouped] = []
+    if isinstance(model, Run):
+        model, view, groups, method = model.model, view or "devs", model.groups, method or model.options.get("method")
+        method = method if view == "devs" else None
     if not isinstance(model, Part):
         raise ModelError(f"diagram: expected an Automaton, a Network or a block, not {quoted(repr(model))}")
     if depth is not None and (isinstance(depth, bool) or not isinstance(depth, numbers.Integral) or depth < 0):
@@ -78,7 +83,7 @@ def diagram(
     if one_of(view, VIEWS, "view") == "devs":
         from .devs import compiled, draw_coupling
 
-        return Diagram(draw_coupling(compiled(model, method), depth), view)
+        return Diagram(draw_coupling(compiled(model, method, groups), depth), view)
     if method is not None:
         raise ModelError(f"diagram: the method shapes only the view 'devs', not {view!r}; leave it out")
     if view == "blocks":

@@ -11,6 +11,7 @@ from typing import Any
 from ...atomic.crossing import LevelCrossing
 from ...atomic.dqss import DqssIntegrator
 from ...atomic.function import StaticFunction
+from ...atomic.group import GroupIntegrator
 from ...atomic.integrator import QuantizedIntegrator
 from ...atomic.messages import Entry, Event, Outlook
 from ...atomic.scheduled import Scheduled
@@ -32,6 +33,7 @@ _ROLES = {
     Supervisor: "supervisor",
     QuantizedIntegrator: "integrator",
     DqssIntegrator: "integrator",
+    GroupIntegrator: "integrator",
     LevelCrossing: "level crossing",
     StaticFunction: "static function",
 }
@@ -83,6 +85,11 @@ def _integrator(model: QuantizedIntegrator, now: float) -> State:
     return {"x": _polynomial(model.x, now), "q": _polynomial(model.q, now), "quantum": f"{model.quantizer.quantum:.3g}"}
 
 
+def _group(model: GroupIntegrator, now: float) -> State:
+    polynomials = {m.path: _polynomial(Segment(model.start, m.x), now) for m in model.members[:_MOST_FIELDS]}
+    return polynomials | {"step": "implicit" if model.is_implicit else "explicit"}
+
+
 def _dqss(model: DqssIntegrator, now: float) -> State:
     return {name: _polynomial(line, now) for name, line in list(model.lines.items())[:_MOST_FIELDS]}
 
@@ -124,6 +131,7 @@ def _pypdevs(guest: PypdevsAdapter, now: float) -> State:
 _STATES: dict[type, Callable[[Any, float], State]] = {
     QuantizedIntegrator: _integrator,
     DqssIntegrator: _dqss,
+    GroupIntegrator: _group,
     LevelCrossing: _crossing,
     StaticFunction: _function,
     Supervisor: _supervisor,

@@ -24,8 +24,7 @@ class Budget(Progress):
     def __init__(self, label: str, max_seconds: Any, progress: bool | None) -> None:
         super().__init__(label, None, progress)
         self.seconds = math.inf if max_seconds == math.inf else positive(max_seconds, "max_seconds")
-        self.began, self.sets = time.monotonic(), 0
-        self.deadline = self.began + self.seconds
+        self.sets, self.deadline = 0, time.monotonic() + self.seconds
 
     def __enter__(self) -> Budget:
         return self
@@ -35,11 +34,6 @@ class Budget(Progress):
         self.update(self.sets)
         if time.monotonic() > self.deadline:
             raise Exhausted(f"the search was stopped after {self.seconds:g} s and {self.sets} sets; raise max_seconds")
-
-    def hurry(self) -> None:
-        """Allow what follows, which is an aside, only a few times as long as the work so far."""
-        now = time.monotonic()
-        self.deadline = min(self.deadline, now + 3.0 * (now - self.began) + 5.0)
 
 
 def count(value: Any, option: str) -> int:

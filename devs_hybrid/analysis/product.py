@@ -71,6 +71,7 @@ class Product:
         self.initial: Places = tuple(process.initial for process in self.processes)
         self._wiring = Wiring(self.processes, resolved.receivers)
         self._transitions: dict[Places, list[Transition]] = {}
+        self._properties: dict[Expr, tuple[set[At], dict[frozenset[At], Region]]] = {}
 
     def here(self, places: Places) -> set[At]:
         return {process.at[place] for process, place in zip(self.processes, places, strict=True)}
@@ -104,7 +105,13 @@ class Product:
         return both(*(self._invariant(number, place, here) for number, place in enumerate(places)))
 
     def unsafe_region(self, unsafe: Expr, places: Places) -> Region:
-        return self.reader.region(unsafe, f"{self.resolved.name}, unsafe", self.here(places))
+        """It is read once for all the locations that the property cannot tell apart."""
+        if unsafe not in self._properties:
+            self._properties[unsafe] = (unsafe.atoms(At), {})
+        tested, regions = self._properties[unsafe]
+        if (here := frozenset(tested & self.here(places))) not in regions:
+            regions[here] = self.reader.region(unsafe, f"{self.resolved.name}, unsafe", here)
+        return regions[here]
 
     def urgency(self, places: Places) -> dict[EdgeId, Region]:
         """Where each urgent edge is enabled."""

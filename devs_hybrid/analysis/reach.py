@@ -1,4 +1,4 @@
-"""Reachable sets, as the star and polyhedra engines return them."""
+"""Reachable sets, as the engines return them."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class Reach(ABC):
     """The states that a search reached.
 
     It is `complete` unless the search stopped early, at an unsafe state or at a limit. It is `exact` unless
-    aggregation added states that no run reaches.
+    it also holds states that no run reaches.
     """
 
     def __init__(self, product: Product, unsafe: Expr, complete: bool, exact: bool) -> None:

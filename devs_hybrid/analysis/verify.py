@@ -17,12 +17,13 @@ _COMMON = ("until", "max_seconds", "progress")
 # one can be chosen without importing the others, whose libraries may be missing.
 ENGINES = {
     "polyhedra": ("max_depth", *_COMMON),
+    "flowpipe": _COMMON,
     "star": ("step", "aggregate", "deaggregate", "trim", *_COMMON),
     "timed": ("quantum", "bounds", "covers", "checker", "max_states", "refinements", *_COMMON),
 }
 _WHY = {
     "polyhedra": "the rates are constant and the conditions linear",
-    "star": "the flows and conditions are linear",
+    "flowpipe": "the flows and conditions are linear",
     "timed": "no other engine fits",
 }
 
@@ -30,9 +31,9 @@ _WHY = {
 def verify(model: Part, unsafe: Any = None, engine: str | None = None, **options: Any) -> Verdict:
     """Decide whether any run of a model reaches a state in which `unsafe` holds.
 
-    `engine` is "polyhedra" (exact, for constant rates), "star" (linear flows, sampled every `step` up to `until`) or
-    "timed" (any flows, on a grid of size `quantum` within `bounds`). Without it, the first of these is taken that
-    has the options given and fits the model.
+    `engine` is "polyhedra" (exact, for constant rates), "flowpipe" (linear flows, up to `until`) or "timed" (any
+    flows, on a grid of size `quantum` within `bounds`). Without it, the first of these is taken that has the options
+    given and fits the model. "star" looks at linear flows only every `step`; it must be named, or given an option.
     """
     unsafe = unsafe_of(model, unsafe)
     options = {name: value for name, value in options.items() if value is not None}
@@ -86,10 +87,11 @@ def _candidates(model: Part, options: dict[str, Any]) -> list[str]:
     for option in options:
         if option not in owners:
             raise ModelError(f"verify: unknown option {option!r}{suggestion(option, owners)}")
-    # A claim about continuous time is worth more than one about samples, if the model says how to get it.
-    order = ["polyhedra", "timed", "star"] if _has_grid(model) else list(ENGINES)
+    order = ["polyhedra", "timed", "flowpipe"] if _has_grid(model) else ["polyhedra", "flowpipe", "timed"]
+    if options.keys() - set(_COMMON):  # a claim about samples alone is never made unasked
+        order.append("star")
     if isinstance(model, LinearSystem):
-        order.sort(key=lambda engine: engine != "star")
+        order.sort(key=lambda engine: engine != "flowpipe")
     if candidates := [engine for engine in order if options.keys() <= set(ENGINES[engine])]:
         return candidates
     clash = ", ".join(f"{option} is for {owners[option]}" for option in options if option not in _COMMON)

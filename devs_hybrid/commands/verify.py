@@ -1,7 +1,8 @@
 """decide whether any run of a model is unsafe
 
 Exits with 0 if it is safe, 1 if it is unsafe, 2 on an error and 3 if the answer is unknown.
-Without --engine, the first of polyhedra, star and timed is taken that has the options given and fits the model."""
+Without --engine, the first of polyhedra, flowpipe and timed is taken that has the options given and fits the model.
+The star engine looks only at samples; it is taken if it is named or given one of its options."""
 
 from __future__ import annotations
 
@@ -24,8 +25,8 @@ _PLAIN_OPTIONS = "until max_seconds max_depth step aggregate deaggregate trim co
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
     parser.add_argument("--unsafe", metavar="CONDITION", help="by default the example's own, or that of the .cfg")
-    parser.add_argument("--engine", help="polyhedra, star or timed")
-    parser.add_argument("--until", type=float, metavar="TIME", help="the horizon; only the star engine needs one")
+    parser.add_argument("--engine", help="polyhedra, flowpipe, star or timed")
+    parser.add_argument("--until", type=float, metavar="TIME", help="the horizon; the flowpipe and star engines need one")
     parser.add_argument("--max-seconds", type=float, metavar="S", help="answer 'unknown' after this long")
 
     group = parser.add_argument_group("results")
@@ -73,7 +74,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.axes and (len(args.axes) > 2 or not args.plot):
         raise ModelError("--axes takes one or two names, and goes with --plot")
     if args.sets and args.engine not in (None, "polyhedra"):
-        raise ModelError("--sets needs the polyhedra engine; use --range or --plot with the star engine")
+        raise ModelError("--sets needs the polyhedra engine; use --range or --plot with the others")
     for path in filter(None, (args.plot, args.csv)):
         check_writable(path)
     verdict = verify(model, args.unsafe, "polyhedra" if args.sets else args.engine, **options)
@@ -88,10 +89,11 @@ def execute(args: argparse.Namespace) -> int:
 def _print(verdict: Verdict, args: argparse.Namespace) -> None:
     text, data, reach = [str(verdict)], verdict.to_dict(), verdict.reach
     if args.range and reach is None:
-        raise ModelError(f"--range needs the star or the polyhedra engine; the verdict was {verdict!r}")
+        raise ModelError(f"--range needs a reachable set, which the timed engine lacks; the verdict was {verdict!r}")
     if reach is not None and (args.range or args.sets):
         text += [] if reach.complete else ["The search stopped early, so more states may be reachable than these."]
-        text += [] if reach.exact else ["These bounds enclose the reached states; --no-aggregate makes them exact."]
+        remedy = "; --no-aggregate makes them exact" if verdict.engine == "star" else ""
+        text += [] if reach.exact else [f"These bounds enclose the reached states{remedy}."]
         ranges = {quantity: reach.bounds(quantity) for quantity in args.range}
         text += ["\n".join(f"{low:.9g} <= {quantity} <= {high:.9g}" for quantity, (low, high) in ranges.items())]
         finite = {key: [end if math.isfinite(end) else None for end in ends] for key, ends in ranges.items()}

@@ -82,8 +82,14 @@ class LinearAutomaton:
         repeats = (edge for taken in transition.edges for edge in self.product.repeats(taken))
         return before | {edge for edge in repeats if processes[edge[0]].edges[edge[1]].urgent}
 
+    def unsafe_region(self, places: Places) -> Region:
+        """An input has only the values that the invariant allows it."""
+        region = self.product.unsafe_region(self.unsafe, places)
+        reads_inputs = self.inputs and names_of(sum(region, ())) & set(self.inputs)
+        return both(region, [self._invariant(places)[1]]) if reads_inputs else region
+
     def _unsafe_sets(self, places: Places) -> list[Polyhedron]:
-        return self.sets(self.product.unsafe_region(self.unsafe, places))
+        return self.sets(self.unsafe_region(places))
 
     def _box(self, ranges: dict[str, Range], what: str) -> Cell:
         where = f"{self.product.resolved.name}, {what}"
@@ -91,7 +97,7 @@ class LinearAutomaton:
 
     def _check_constant(self, value: Expr | Range, cell: Cell, allowed: set[str], where: str) -> None:
         if varying := names_of(cell) - allowed:
-            fault = 'depends on the state; rates must be constant, so use engine="star" or engine="timed"'
+            fault = 'depends on the state; rates must be constant, so use engine="flowpipe" or engine="timed"'
             if varying <= set(self.constants):
                 fault = "depends on a parameter that is searched for; rates must be known numbers"
             raise self.product.reader.misfit(where, value, fault)
@@ -128,7 +134,7 @@ class LinearAutomaton:
         return [tuple(atom for atom in cell if atom not in on_inputs) for cell in region], on_inputs
 
     def _ties_input(self, where: str, condition: Expr) -> ModelError:
-        return self.product.reader.misfit(where, condition, 'lets a free input stop time; use engine="star"')
+        return self.product.reader.misfit(where, condition, 'lets a free input stop time; use engine="flowpipe"')
 
     def _passages(self, places: Places, exempt: Exempt) -> list[Passage]:
         horizon: Region = [between(CLOCK, None, {ONE: self.until})] if self.until is not None else [()]

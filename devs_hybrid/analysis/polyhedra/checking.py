@@ -6,10 +6,11 @@ from fractions import Fraction
 from typing import Any
 
 from ...coupled.settings import positive
-from ...expressions.linear import Linearizer, rational
+from ...expressions.linear import CLOCK, Linearizer, rational
 from ...expressions.symbolic import exact
 from ...model.parts import Part
 from ..budget import DEFAULT_SECONDS, Budget, Exhausted, count
+from ..falsification.finder import Finder, blocked_note
 from ..product import Product
 from ..resolved import Resolved
 from ..verdict import Verdict
@@ -37,16 +38,24 @@ def check(
     verdict = Verdict("safe", "polyhedra", str(unsafe), f"no run reaches the unsafe set {span}")
     with Budget(model.name, max_seconds, progress) as budget:
         search = Search(LinearAutomaton(product, condition, horizon(until)), budget, count(max_depth, "max_depth"))
+        finder, is_complete = Finder(model, resolved, condition), False
         try:
             if hit := next(search.hits(), None):
                 _refute(verdict, Witness(search.automaton, *hit), model)
+            else:
+                is_complete, sets = True, sum(map(len, search.sets().values()))
+                verdict.reason += f": the search ended at a fixed point of {sets} polyhedr{'on' if sets == 1 else 'a'}"
+                _check_borders(verdict, search, model)
         except Exhausted as limit:
-            verdict.status, verdict.reason = "unknown", f"no unsafe state was found, but {limit}"
+            where = " among the runs that touch the border of a strict inequality" if is_complete else ""
+            verdict.status, verdict.reason = "unknown", f"no unsafe state was found{where}, but {limit}"
         verdict.details |= {"sets": budget.sets, "depth": search.depth, "until": until and float(until)}
-        if verdict.status == "safe":
-            sets = sum(map(len, search.sets().values()))
-            verdict.reason += f": the search ended at a fixed point of {sets} polyhedr{'on' if sets == 1 else 'a'}"
-            verdict.reason += _border_note(search)
+    # The search finds an exact run where there is one, so the simulator is left what that has not refuted.
+    if verdict.status != "unsafe" and (found := finder.by_policies(until)):
+        verdict.status, verdict.counterexample = "unsafe", found
+        verdict.reason = f"a simulated run reaches the unsafe set at t = {found.end_time:.9g}"
+    elif verdict.status == "safe":
+        verdict.reason += _blocked(search) if until else finder.blocked_note()
     run = verdict.counterexample
     shown = until or (run and run.end_time) or model.defaults.get("until")
     verdict.reach = Polyhedra(search, verdict.status == "safe", horizon(shown))
@@ -58,15 +67,23 @@ def horizon(until: float | None) -> Fraction | None:
     return None if until is None else rational(exact(positive(until, "until")))
 
 
-def _border_note(search: Search) -> str:
-    """A warning if the simulator, which does not keep to strict inequalities, has an unsafe run."""
-    try:
-        if not ((wider := search.on_borders()) and next(wider.hits(), None)):
-            return ""
-        finding = "does"
-    except Exhausted:
-        finding = "may"
-    return f"; but a run that touches the border of a strict inequality, as the simulator's can, {finding} reach it"
+def _check_borders(verdict: Verdict, search: Search, model: Part) -> None:
+    """The simulator does not keep to strict inequalities, and its runs count too."""
+    if (wider := search.on_borders()) and (hit := next(wider.hits(), None)):
+        witness = Witness(wider.automaton, *hit)
+        verdict.counterexample = witness.replayed(model)
+        verdict.status = "unsafe" if verdict.counterexample else "unknown"
+        verdict.reason = (
+            "no run that keeps to the strict inequalities is unsafe, but one that touches the border of one, as the "
+            f"simulator's can, reaches the unsafe set at t = {witness.end_time:.9g}; leave a margin at that border"
+        )
+
+
+def _blocked(search: Search) -> str:
+    """A note if no run gets to the horizon."""
+    automaton = search.automaton
+    last = max(automaton.space.extent(states, {CLOCK: 1})[1] for sets in search.sets().values() for states in sets)
+    return blocked_note(float(last)) if last < automaton.until else ""
 
 
 def _refute(verdict: Verdict, witness: Witness, model: Part) -> None:

@@ -102,7 +102,6 @@ class Search:
         old = self.automaton
         if not any(map(old.differs_on_borders, self.sets())):
             return None
-        self.budget.hurry()
         return Search(
             LinearAutomaton(old.product, old.unsafe, old.until, old.constants, True), self.budget, self.max_depth
         )

@@ -96,7 +96,7 @@ class Witness:
     def _unsafe_inputs(self, places: Places, point: Point) -> Point:
         automaton = self.automaton
         space = automaton.space.extended(automaton.inputs)
-        for cell in automaton.product.unsafe_region(automaton.unsafe, places):
+        for cell in automaton.unsafe_region(places):
             found = meet(space.singleton(point), space.polyhedron(cell + automaton.input_ranges))
             if not found.is_empty():
                 return space.inner_point(found)

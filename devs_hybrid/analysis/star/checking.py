@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from ...coupled.settings import positive
 from ...errors import ModelError
-from ...expressions.linear import Misfit
 from ...model.parts import Part
+from ...simulation.run import Run
+from ..affine.system import horizon_of
 from ..budget import DEFAULT_SECONDS, Budget, Exhausted, flag
+from ..falsification.finder import Finder, blocked_note
+from ..resolved import Resolved
 from ..verdict import Verdict
-from .confirm import confirmed
 from .replay import Replay
 from .result import Stars
 from .search import Path, Search
@@ -35,38 +36,35 @@ def check(
 ) -> Verdict:
     """Search the runs of a model with linear flows that are sampled every `step`, up to `until`."""
     switches = flag(aggregate, "aggregate"), flag(deaggregate, "deaggregate"), flag(trim, "trim")
-    step, steps = _grid(model, step, until)
+    until = horizon_of(model, until, "star")
+    step = _step(model, step, until)
     with Budget(model.name, max_seconds, progress) as budget:
-        scope = f"sampled every {step:g} up to t = {steps * step:g}"
+        scope = f"sampled every {step:g} up to t = {until:g}"
         verdict = Verdict("safe", "star", str(unsafe), f"no run {scope} reaches the unsafe set")
         try:
             # If every run gets stuck, that may be because edges were taken late; the second search mends that.
             for to_borders in (False, True):
-                search = Search(SampledSystem(model, unsafe, step, steps, to_borders), budget, *switches)
+                search = Search(SampledSystem(model, unsafe, step, until, to_borders), budget, *switches)
                 path = search.run()
                 has_edges = any(process.edges for process in search.system.product.processes)
-                if path or search.candidate or not has_edges or search.last_sample() == steps:
+                if path or search.candidate or not has_edges or search.last_sample() == search.system.steps:
                     break
         except Exhausted as limit:
             verdict.status, verdict.reason = "unknown", f"no unsafe run {scope} was found, but {limit}"
         else:
             _conclude(verdict, search, path, model, scope)
-    verdict.details |= {"step": step, "until": steps * step, "sets": budget.sets, "splits": search.splits}
+    verdict.details |= {"step": step, "until": until, "sets": budget.sets, "splits": search.splits}
     verdict.details["constraints"] = max((pipe.final_constraints for pipe in search.pipes), default=0)
     verdict.reach = Stars(search, verdict.status == "safe")
     verdict.reach._counterexample = verdict.counterexample
     return verdict
 
 
-def _grid(model: Part, step: float | None, until: float | None) -> tuple[float, int]:
-    """The step, and how many whole ones fit the horizon."""
-    if (until := model.defaults.get("until") if until is None else until) is None:
-        raise Misfit(f"{model.name}: the star engine needs a horizon; give until= or --until")
-    until = positive(until, "until")
+def _step(model: Part, step: float | None, until: float) -> float:
     step = positive(model.defaults.get("step", until / DEFAULT_STEPS) if step is None else step, "step")
     if not 1 <= (ratio := until / step * (1 + 1e-12)) < MAX_STEPS + 1:
         raise ModelError(f"{model.name}: until / step is {ratio:.6g}; make it lie between 1 and {MAX_STEPS:,}")
-    return step, math.floor(ratio)
+    return step
 
 
 def _conclude(verdict: Verdict, search: Search, path: Path | None, model: Part, scope: str) -> None:
@@ -81,7 +79,7 @@ def _conclude(verdict: Verdict, search: Search, path: Path | None, model: Part, 
             verdict.status, verdict.trace = "unknown", replay.steps
             verdict.reason = (
                 f"a set of runs {scope} meets the unsafe set at t = {replay.time:.9g}, but the run picked from it "
-                "fails its replay by rounding; add a margin to the property, or rescale the variables"
+                "is unsafe only within rounding; add a margin to the property, or rescale the variables"
             )
     elif search.candidate:
         _settle_candidate(verdict, search.system, Replay(search.system, search.candidate), model, scope)
@@ -89,13 +87,12 @@ def _conclude(verdict: Verdict, search: Search, path: Path | None, model: Part, 
         if search.stepped_over:
             verdict.reason += ", even if it is put back on the borders that it steps over"
         if (last := search.last_sample()) < search.system.steps:
-            verdict.reason += f" (every such run is blocked by t = {last * search.system.step:.9g})"
-        verdict.reason += "; this says nothing of the time between samples or after the last"
+            verdict.reason += blocked_note(last * search.system.step, "every such run")
+        verdict.reason += "; this says nothing of the time between samples"
 
 
 def _settle_candidate(verdict: Verdict, system: SampledSystem, replay: Replay, model: Part, scope: str) -> None:
-    until = min(2.0 * replay.time + system.step, system.steps * system.step)
-    if run := confirmed(system, model, replay.start, until):
+    if run := _simulated(system, model, replay.start, min(2.0 * replay.time + system.step, system.until)):
         verdict.status, verdict.counterexample = "unsafe", run
         verdict.reason = (
             f"runs {scope} step over a border, and a run in continuous time that meets it "
@@ -105,5 +102,14 @@ def _settle_candidate(verdict: Verdict, system: SampledSystem, replay: Replay, m
         verdict.status, verdict.trace = "unknown", replay.steps
         verdict.reason = (
             f"no run {scope} is unsafe, but they step over a border, and a run that met it may be unsafe by "
-            f't = {replay.time:.9g}; try a finer step, or engine="timed"'
+            f't = {replay.time:.9g}; use engine="flowpipe"'
         )
+
+
+def _simulated(system: SampledSystem, model: Part, start: dict[str, float], until: float) -> Run | None:
+    """A run in continuous time from `start` that ends in the unsafe set, if the earliest or the latest one does."""
+    try:
+        pinned = model.copy(values=start)
+    except ModelError:
+        return None
+    return Finder(pinned, Resolved(pinned, "the star engine"), system.unsafe).by_policies(until)

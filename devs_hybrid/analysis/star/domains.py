@@ -32,12 +32,14 @@ class Exit:
     """Where `cell` holds, a run may take a `transition`, go on in another `domain`, or else it is unsafe.
 
     With `before` it stands for an equality that is stepped over: that atom held at the previous sample.
+    With a `tail` the run is unsafe at the horizon, after a last short step in that domain.
     """
 
     cell: Cell
     transition: Transition | None = None
     domain: Domain | None = None
     before: Atom | None = None
+    tail: Domain | None = None
 
     @property
     def is_unsafe(self) -> bool:
@@ -45,19 +47,25 @@ class Exit:
 
 
 class Watch(NamedTuple):
-    """Atoms as the rows of a projection. `tests[i]` lists those of the i-th cell."""
+    """Atoms as the rows of a projection. `tests[i]` lists those of the i-th cell. The first cells may be `unsafe`."""
 
     projection: Projection
     strict: np.ndarray
+    unsafe: np.ndarray
     tests: list[list[int]]
 
     @classmethod
-    def of(cls, dynamics: Dynamics, cells: Sequence[Cell]) -> Watch:
+    def of(cls, dynamics: Dynamics, cells: Sequence[Cell], unsafe: int = 0) -> Watch:
         atoms = [atom for cell in cells for atom in cell]
         numbers = itertools.count()
         projection = Projection(dynamics, dynamics.coordinates.rows([atom.form for atom in atoms]))
         strict = np.array([atom.strict for atom in atoms], dtype=bool)
-        return cls(projection, strict, [[next(numbers) for _ in cell] for cell in cells])
+        return cls(
+            projection,
+            strict,
+            np.arange(len(atoms)) < sum(map(len, cells[:unsafe])),
+            [[next(numbers) for _ in cell] for cell in cells],
+        )
 
 
 def as_clocks_see_it(cell: Cell, dynamics: Dynamics, stay: bool) -> Cell:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ...expressions.linear import CLOCK, ONE, Form
 from ...extras import require
+from ..affine.coordinates import Coordinates
+from ..affine.predicate import Predicate
+from ..affine.stars import Star
 from ..budget import Exhausted
 
 linalg = require("scipy.linalg", "verify", "the star engine")
@@ -16,53 +17,42 @@ linalg = require("scipy.linalg", "verify", "the star engine")
 _MOST_ENTRIES = 2**26  # of one table of rows: 512 MiB
 
 
-class Coordinates:
-    """A state is a vector of the variables, the inputs, the time and a last entry that is always 1.
+class Dynamics:
+    """`z' = rates @ z`. Over one step, `z` becomes `advance @ z + push @ w`, with each `w` in [-1, 1].
 
     An input is held for one step, and then takes any value in its range.
     """
 
-    def __init__(self, variables: Iterable[str], inputs: Mapping[str, tuple[float, float]]) -> None:
-        self.names = [*variables, *inputs, CLOCK, ONE]
-        self.index = {name: position for position, name in enumerate(self.names)}
-        self.inputs = dict(inputs)
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    def rows(self, forms: Sequence[Form], more: Iterable[str] = ()) -> np.ndarray:
-        """Forms as the rows of a matrix, with columns for `more` names after those of the state."""
-        index = self.index | {name: position for position, name in enumerate(more, len(self))}
-        matrix = np.zeros((len(forms), len(index)))
-        for row, form in zip(matrix, forms, strict=True):
-            row[[index[name] for name in form]] = list(form.values())
-        return matrix
-
-
-class Dynamics:
-    """`z' = rates @ z`. Over one step, `z` becomes `advance @ z + push @ w`, with each `w` in [-1, 1]."""
-
-    def __init__(self, coordinates: Coordinates, flows: np.ndarray, step: float) -> None:
-        """`flows` has a row for each variable."""
-        self.coordinates, self.step = coordinates, step
-        self.rates = np.pad(flows, ((0, len(coordinates) - len(flows)), (0, 0)))
-        self.rates[coordinates.index[CLOCK], -1] = 1.0
+    def __init__(self, coordinates: Coordinates, rates: np.ndarray, step: float) -> None:
+        self.coordinates, self.rates, self.step = coordinates, rates, step
         self.push = np.zeros((len(coordinates), len(coordinates.inputs)))
         for column, (name, (low, high)) in enumerate(coordinates.inputs.items()):
             self.push[coordinates.index[name], column] = 0.5 * (high - low)
         self._powers: list[np.ndarray] = []
         self._pushes = [self.push]
 
-    @cached_property
-    def advance(self) -> np.ndarray:
-        matrix = linalg.expm(self.rates * self.step)
+    def over(self, span: float) -> np.ndarray:
+        """What becomes of `z` in a span of time, with the inputs held."""
+        matrix = linalg.expm(self.rates * span)
         # Clocks and constants are set exactly, so that they do not pick up the rounding of the others.
         steady = ~self.rates[:, :-1].any(axis=1)
-        matrix[steady] = np.eye(len(matrix))[steady] + self.step * self.rates[steady]
+        matrix[steady] = np.eye(len(matrix))[steady] + span * self.rates[steady]
+        return matrix
+
+    @cached_property
+    def advance(self) -> np.ndarray:
+        matrix = self.over(self.step)
         for name, (low, high) in self.coordinates.inputs.items():
             matrix[self.coordinates.index[name]] = 0.0
             matrix[self.coordinates.index[name], -1] = 0.5 * (low + high)
         return matrix
+
+    def moved(self, star: Star, steps: int, predicate: Predicate) -> Star:
+        """A star some steps on. Its predicate has a coordinate more for each input at each step."""
+        columns = self.advanced(np.column_stack([star.center, star.basis]), steps)
+        basis = np.column_stack([columns[:, 1:], *self.pushes(steps)])
+        later = Star(columns[:, 0], basis, predicate.widened(basis.shape[1]), star.size)
+        return later._replace(size=np.maximum(star.size, later.magnitudes()))
 
     def advanced(self, columns: np.ndarray, steps: int) -> np.ndarray:
         """`advance ** steps @ columns`, by repeated squaring where that is less work."""
@@ -92,6 +82,8 @@ class Projection:
 
     def __init__(self, dynamics: Dynamics, rows: np.ndarray) -> None:
         self.dynamics, self.rows = dynamics, rows[None]
+        self._rates = rows @ dynamics.rates
+        self.is_steady = ~self._rates[:, :-1].any(axis=1) & ~(rows @ dynamics.push).any(axis=1)
         self.effects = self.rows @ dynamics.push  # of the inputs chosen k steps ago
         self.spread = np.zeros((1, len(rows)))  # the most that all inputs so far can add
         self.drift = np.abs(self.rows[:, :, -1])  # how large the constant term has been, whatever has cancelled since
@@ -107,6 +99,10 @@ class Projection:
         self.rows = np.concatenate([self.rows, np.empty((count - known, *self.rows.shape[1:]))])
         for k in range(known, count):
             np.matmul(self.rows[k - 1], advance, out=self.rows[k])
+        # A clock's row is worked out at once, so that a large offset is not rounded in every step.
+        steady, times = np.flatnonzero(self.is_steady), np.arange(count)[:, None] * self.dynamics.step
+        self.rows[:, steady] = self.rows[0, steady]
+        self.rows[:, steady, -1] += times * self._rates[steady, -1]
         self.effects = self.rows @ self.dynamics.push
         self.drift = np.maximum.accumulate(np.abs(self.rows[:, :, -1]))
         self.spread = np.concatenate([self.spread[:1], np.cumsum(np.abs(self.effects[:-1]).sum(axis=2), axis=0)])

@@ -8,15 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ..affine.predicate import Constraint, Predicate, Solver
+from ..affine.stars import Aggregate, Star
 from ..budget import Budget, Exhausted
 from ..product import Places
 from .domains import Domain, Exit, Watch
-from .predicate import Constraint, Predicate, Solver
-from .stars import Aggregate, Star
 from .system import Barred, SampledSystem
 from .tube import Block, blocks
-
-MARGIN = 3e-10  # of the size of its terms: by how much a strict unsafe inequality must hold, to be no rounding
 
 
 @dataclass(eq=False)
@@ -42,7 +40,7 @@ class Piece:
     def leaving(self) -> Star:
         """The states before the reset."""
         assert self.source
-        return self.source.star.advanced(self.source.domain.dynamics, self.k, self.predicate)
+        return self.source.domain.dynamics.moved(self.source.star, self.k, self.predicate)
 
     @cached_property
     def star(self) -> Star:
@@ -88,9 +86,7 @@ class Flowpipe:
             solver.widen(self.star.basis.shape[1] + k * len(self.system.coordinates.inputs))
             for position, way in enumerate(exits):
                 tests = watch.tests[position], watch.tests[len(exits) + position]
-                if (constraints := _constraints(block, k, way, watch, *tests)) is not None and solver.allows(
-                    constraints
-                ):
+                if (constraints := _constraints(block, k, way, *tests)) is not None and solver.allows(constraints):
                     yield self._piece(k, way, solver.predicate, constraints)
             if self.lead.is_transient or not self._stay(solver, block, k, watch.tests[-1], trim):
                 break
@@ -105,10 +101,10 @@ class Flowpipe:
             exits, watch = system.watch(self.domain, barred)
             if self.lead.is_transient:
                 exits = [way if way.is_unsafe else _CLOSED for way in exits]
-            yield 0, exits, watch, Block(watch, self.star, solver.predicate, 0, 1)
+            yield 0, exits, watch, Block(watch, self.star, solver.predicate, 0, 1, self.first)
         exits, watch = system.watch(self.domain, None)
         done = 0
-        for block in blocks(watch, self.star, solver, 1, system.steps - self.first + 1):
+        for block in blocks(watch, self.star, solver, 1, system.steps - self.first + 1, self.first):
             eventful = block.is_lost | ~block.certain[:, watch.tests[-1]].all(axis=1) | (not trim)
             for position in range(len(exits)):
                 earlier = np.roll(block.may_hold(watch.tests[len(exits) + position]), 1)
@@ -144,15 +140,9 @@ class Flowpipe:
 _CLOSED = Exit(())
 
 
-def _constraints(
-    block: Block, k: int, way: Exit, watch: Watch, now: list[int], before: list[int]
-) -> list[Constraint] | None:
+def _constraints(block: Block, k: int, way: Exit, now: list[int], before: list[int]) -> list[Constraint] | None:
     """What an exit asks of the predicate, or None if the box rules it out."""
     at = k - block.start
     if way is _CLOSED or not block.possible[at, now].all() or (before and not block.possible[at - 1, before].all()):
         return None
-    if not way.is_unsafe:
-        return block.constraints(k, now) + block.constraints(k - 1, before)
-    margins = MARGIN * block.scale[at, now] * watch.strict[now]
-    found = [Constraint(c.row, c.limit - m) for c, m in zip(block.constraints(k, now, True), margins, strict=True)]
-    return found + block.constraints(k - 1, before)
+    return block.constraints(k, now) + block.constraints(k - 1, before)

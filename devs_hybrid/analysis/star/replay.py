@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,15 +9,16 @@ import numpy as np
 from ...expressions.linear import Cell
 from ...model.parts import Part
 from ...simulation.run import Run
+from ..affine.series import between_samples
 from ..product import Transition
 from ..sketch import Sketch
-from .domains import Domain
+from .domains import Domain, Exit
+from .dynamics import Dynamics
 from .search import Path
 from .system import SampledSystem
+from .tube import ROUNDING
 
 _GRACE = 1e-8  # of the size of its terms: by how much a comparison may fail, as the solver rounds too
-_ORDER = 16  # of the Taylor series between samples
-_MOST_COEFFICIENTS = 2**24
 
 
 class Replay:
@@ -27,6 +27,7 @@ class Replay:
     def __init__(self, system: SampledSystem, path: Path) -> None:
         self.system, self.sketch, self.is_valid = system, Sketch(system.product, system.coordinates.names), True
         self._alpha, self._used, self.sample = path.alpha, 0, 0
+        self._let_off = self._tail = 0.0
         self.steps: list[str] = []
         start, *pieces = path.pieces
         self.state = start.star.center + start.star.basis @ self._take(start.star.basis.shape[1])
@@ -35,7 +36,9 @@ class Replay:
         for piece in pieces:
             assert piece.source and piece.way
             self._flow(piece.source.domain, piece.k)
-            self._check(piece.way.cell, self.state, exactly=piece.way.is_unsafe)
+            self._check_exit(piece.way, piece.source.domain.dynamics, piece.k)
+            if piece.way.tail:
+                self._flow_on(piece.way.tail)
             if transition := piece.way.transition:
                 middle, radius = piece.leaving.choice_ranges(transition, system.coordinates)
                 self._jump(transition, middle + radius * self._take(len(radius)))
@@ -44,7 +47,7 @@ class Replay:
 
     @property
     def time(self) -> float:
-        return self.sample * self.system.step
+        return self.sample * self.system.step + self._tail
 
     def run(self, model: Part) -> Run:
         return self.sketch.run(model, self.time)
@@ -56,15 +59,40 @@ class Replay:
         self._used += count
         return self._alpha[self._used - count : self._used]
 
-    def _holds(self, cell: Cell, states: np.ndarray, choices: Sequence[str] = (), exactly: bool = False) -> bool:
-        """Whether a cell holds at each state but for rounding. With `exactly`, its strict atoms get no such grace."""
+    def _values(self, cell: Cell, states: np.ndarray, choices: Sequence[str] = ()) -> np.ndarray:
+        """Those of its atoms, as shares of the size of their terms."""
         rows = self.system.coordinates.rows([atom.form for atom in cell], choices)
         size = np.maximum(np.pad(self._size, (0, len(choices))), np.abs(states))
-        grace = _GRACE * size @ np.abs(rows).T * [not (exactly and atom.strict) for atom in cell]
-        return bool((states @ rows.T <= grace).all())
+        return states @ rows.T / (size @ np.abs(rows).T + 1e-300)
 
-    def _check(self, cell: Cell, states: np.ndarray, choices: Sequence[str] = (), exactly: bool = False) -> None:
-        self.is_valid &= self._holds(cell, states, choices, exactly)
+    def _holds(self, cell: Cell, states: np.ndarray, choices: Sequence[str] = ()) -> bool:
+        return bool((self._values(cell, states, choices) <= _GRACE).all())
+
+    def _check(self, cell: Cell, states: np.ndarray, choices: Sequence[str] = ()) -> None:
+        self.is_valid &= self._holds(cell, states, choices)
+
+    def _check_exit(self, way: Exit, dynamics: Dynamics, steps: int) -> None:
+        """A strict atom must hold by more than others were let off, or both sides of one border could be taken."""
+        values, strict = self._values(way.cell, self.state), np.array([atom.strict for atom in way.cell], dtype=bool)
+        rows = self.system.coordinates.rows([atom.form for atom in way.cell])
+        rates = rows @ dynamics.rates
+        rounding = ROUNDING * (1 + np.where(rates[:, :-1].any(axis=1), self.sample, self.sample - steps) / 4)
+        self._check(way.cell, self.state)
+        self.is_valid &= bool((values < -2.0 * self._let_off - rounding)[strict].all())
+        self._let_off = max(self._let_off, values.max(initial=0.0))
+        # On its border, only a polynomial in time is exact. Anything else may just be creeping up to it.
+        is_exact = ~(rates @ dynamics.rates @ dynamics.rates).any(axis=1) | (not steps and not way.tail)
+        is_flat = np.array([(rows == -row).all(axis=1).any() for row in rows], dtype=bool)
+        is_there = is_flat | (values <= np.where(is_exact, rounding, -rounding))
+        self.is_valid &= not way.is_unsafe or bool(is_there.all())
+
+    def _flow_on(self, domain: Domain) -> None:
+        """The short step from the last sample to the horizon."""
+        dynamics, time = domain.dynamics, self.time
+        samples = np.array([self.state, dynamics.over(self.system.tail) @ self.state])
+        offsets, coefficients = between_samples(dynamics.rates, samples, self.system.tail)
+        self.sketch.flow(domain.places, time + offsets, coefficients)
+        self.state, self._tail = samples[-1], self.system.tail
 
     def _flow(self, domain: Domain, steps: int) -> None:
         dynamics, states = domain.dynamics, [self.state]
@@ -74,7 +102,7 @@ class Replay:
         self._size = np.maximum(self._size, np.abs(samples).max(axis=0))
         if steps:
             self._check(domain.cell, samples[:-1])
-            offsets, coefficients = _between(dynamics.rates, samples, self.system.step)
+            offsets, coefficients = between_samples(dynamics.rates, samples, self.system.step)
             times = (np.arange(self.sample, self.sample + steps) * self.system.step)[:, None] + offsets
             self.sketch.flow(domain.places, times.ravel(), coefficients)
         self.state, self.sample = samples[-1], self.sample + steps
@@ -88,32 +116,3 @@ class Replay:
         self.state = self.state.copy()
         rows = coordinates.rows(list(transition.update.values()), names)
         self.state[[coordinates.index[name] for name in transition.update]] = rows @ before
-
-
-def _between(rates: np.ndarray, samples: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """The flow from each sample to the next as Taylor series: where in the step each starts, and its coefficients.
-
-    If the flow is too stiff for that to fit in memory, the samples are joined by straight lines.
-    """
-    parts = max(1, math.ceil(_speed(rates) * step / 1.5))
-    if parts * samples.size * _ORDER > _MOST_COEFFICIENTS:
-        return np.zeros(1), np.stack([samples[:-1], np.diff(samples, axis=0) / step], axis=2)
-    series, starts = [], samples[:-1]
-    for _ in range(parts):
-        terms = [starts]
-        for order in range(1, _ORDER + 1):
-            terms.append(terms[-1] @ rates.T / order)
-        series.append(np.stack(terms, axis=2))
-        starts = series[-1] @ (step / parts) ** np.arange(_ORDER + 1)
-    return np.arange(parts) * step / parts, np.stack(series, axis=1).reshape(-1, len(rates), _ORDER + 1)
-
-
-def _speed(rates: np.ndarray) -> float:
-    """About the size of the largest eigenvalue, by power iteration."""
-    vector, growth = np.cos(np.arange(len(rates))), 0.0
-    for _ in range(_ORDER):
-        vector = rates @ vector
-        if not (length := float(np.linalg.norm(vector))):
-            return 0.0
-        vector, growth = vector / length, growth + math.log(length)
-    return math.exp(growth / _ORDER)

@@ -8,16 +8,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...expressions.linear import Atom, Cell, Form, Region, both
+from ..affine.predicate import Solver
+from ..affine.stars import outline
 from ..product import Places
 from ..reach import Reach
 from .domains import Watch
 from .flowpipe import Flowpipe
-from .predicate import Solver
 from .search import Search
 from .tube import Block, blocks
 
 _MOST_DRAWN, _MOST_DRAWN_BY_PROGRAMS = 5000, 500  # samples in a plot
-_TURNS = np.linspace(0.0, 2.0 * np.pi, 16, endpoint=False)
 _NO_RAYS = np.zeros((0, 2))
 
 
@@ -56,7 +56,7 @@ class Stars(Reach):
         for pipe, k, block, solver, test in self._samples(places, [x, y], [()]):
             if k % stride == 0 or k >= pipe.last - 1:
                 with solver.within(block.constraints(k, test)):
-                    points = _outline(solver, np.array([block.row(k, 0), block.row(k, 1)]))
+                    points = outline(solver, np.array([block.row(k, 0), block.row(k, 1)]))
                 if len(points):
                     points = points + block.offsets[k - block.start, :2]
                     then, earlier = previous.get((pipe, tuple(test)), previous.get((pipe, ()), (k, points)))
@@ -76,7 +76,7 @@ class Stars(Reach):
             watch, done = watches[dynamics], -1
             # An edge may lead to a state outside the invariant of another automaton, and a run may start there.
             on_arrival, later = watch.tests[1 : 1 + len(region)], watch.tests[1 + len(region) :]
-            for block in blocks(watch, pipe.star, solver, 0, pipe.last + 1):
+            for block in blocks(watch, pipe.star, solver, 0, pipe.last + 1, pipe.first):
                 for k in range(done + 1, block.stop):
                     for test in on_arrival if k == 0 and pipe.lead.barred is not None else later:
                         if block.possible[k - block.start, test].all():
@@ -85,15 +85,3 @@ class Stars(Reach):
                                 solver.cut(cuts.popleft()[1])
                             yield pipe, k, block, solver, test
                 done = block.stop - 1
-
-
-def _outline(solver: Solver, rows: np.ndarray) -> np.ndarray:
-    """Points on the rim of a star's shadow in a plane."""
-    low, high = solver.predicate.box_range(rows)
-    widths = high - low
-    if widths.all():
-        directions = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]) / widths
-    else:
-        directions = np.array([[1.0, 1.0], [-1.0, -1.0]])
-    found = (solver.furthest(direction @ rows) for direction in directions)
-    return np.array([rows @ alpha for alpha in found if alpha is not None])

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..affine.initial import initial_stars
+from ..affine.predicate import Solver
 from ..budget import Budget, Exhausted
 from .flowpipe import Flowpipe, Piece
-from .initial import initial_stars
-from .predicate import Solver
 from .system import SampledSystem
 
 

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..affine.predicate import Constraint, Predicate, Solver
+from ..affine.stars import NOISE, Star
 from .domains import Watch
-from .predicate import Constraint, Predicate, Solver
-from .stars import NOISE, Star
 
 _OPEN = 1e-9  # of a set's width: how far it must reach into a strict inequality, which exceeds the solver's tolerance
+ROUNDING = 2.0**-49  # of the size of its terms: how far a few operations move a sum
 _FIRST_BLOCK, _LARGEST_BLOCK = 32, 1024  # samples
 _MOST_ENTRIES = 2**21
 
@@ -22,7 +23,8 @@ class Block:
     whether some point of the box satisfies it, and whether all do.
     """
 
-    def __init__(self, watch: Watch, star: Star, predicate: Predicate, start: int, stop: int) -> None:
+    def __init__(self, watch: Watch, star: Star, predicate: Predicate, start: int, stop: int, age: int) -> None:
+        """The star is `age` samples into its run."""
         self.start, self.stop, self.projection = start, stop, watch.projection
         with np.errstate(all="ignore"):
             self.projection.extend(stop)
@@ -30,8 +32,9 @@ class Block:
             self.slopes, self.offsets = rows @ star.basis, rows @ star.center
             width = np.abs(self.slopes).sum(axis=2) + spread
             self.scale = np.abs(rows) @ star.size + spread + self.projection.drift[start:stop]
-            noise = NOISE * self.scale
-            self.limits = np.where(watch.strict, -noise - _OPEN * width - 1e-300, noise) - self.offsets
+            noise = np.where(self.projection.is_steady, min(ROUNDING * (1 + age / 16), NOISE), NOISE) * self.scale
+            margin = np.where(watch.unsafe, ROUNDING * self.scale, noise)  # the replay tells a violation from rounding
+            self.limits = np.where(watch.strict, -margin - _OPEN * width - 1e-300, noise) - self.offsets
             low, high = predicate.box_range(self.slopes)
             self.low, self.high = low - spread, high + spread
             self.possible, self.certain = self.low <= self.limits, self.high <= self.limits
@@ -56,10 +59,10 @@ class Block:
         return self.possible[:, test].all(axis=1)
 
 
-def blocks(watch: Watch, star: Star, solver: Solver, start: int, stop: int) -> Iterator[Block]:
+def blocks(watch: Watch, star: Star, solver: Solver, start: int, stop: int, age: int) -> Iterator[Block]:
     """Ever longer blocks, so that a short stay costs little. Each also has the sample before its first."""
     length, entries = _FIRST_BLOCK, len(watch.strict) * max(star.basis.shape)
     while start < stop:
         end = min(start + length, stop)
-        yield Block(watch, star, solver.predicate, max(start - 1, 0), end)
+        yield Block(watch, star, solver.predicate, max(start - 1, 0), end, age)
         start, length = end, min(2 * length, max(_FIRST_BLOCK, _MOST_ENTRIES // (entries + 1)), _LARGEST_BLOCK)

@@ -12,7 +12,8 @@ from ...coupled.settings import one_of, positive
 from ...errors import ModelError, quoted
 from ...expressions.symbolic import TIME
 from ...model.parts import Part
-from . import logic
+from .. import logic
+from ..logic import EVERYTHING, Logic, Positive
 from .conditions import Tester
 from .coordinator import Coordinator
 from .enclosure import UNBOUNDED, Encloser
@@ -20,7 +21,6 @@ from .fit import MAX_TICKS, Ranges
 from .grids import Grids, Planner, check_size, text
 from .integrator import Integrator, Slopes
 from .layout import Layout, Timer
-from .logic import EVERYTHING, Logic, Positive
 from .network import OUT_OF_RANGE, UNSAFE, Location, Process, TimedNetwork
 from .problem import Problem
 from .resets import Resetter
@@ -156,7 +156,7 @@ def abstract(model: Part, unsafe: Any, quantum: Any, bounds: Any, covers: str, u
     if len(planner.needed) > MAX_VARIABLES:
         raise ModelError(
             f"{model.name}: a timed abstraction takes at most {MAX_VARIABLES} quantized variables, not "
-            f'{len(planner.needed)}; for a linear model, use engine="star"'
+            f'{len(planner.needed)}; for a linear model, use engine="flowpipe"'
         )
     return Abstraction(problem, planner.grids(), problem.needs(planner.bounds)[1], qss)
 

@@ -18,10 +18,10 @@ import sympy
 from ...expressions.points import pick_point
 from ...expressions.symbolic import Expr, Range, symbol
 from ...model.script import Move, Script
-from . import logic
-from .logic import Logic, Positive
+from .. import logic
+from ..falsification.stretch import Array, Stretch
+from ..logic import Logic, Positive
 from .problem import Jump, Problem
-from .stretch import Array, Stretch
 from .traces import Leg
 
 _EXTRA_LEGS = 6  # switches that an attempt adds after those of the trace

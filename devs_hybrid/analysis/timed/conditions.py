@@ -8,11 +8,12 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ...errors import ModelError
-from . import logic, terms
+from .. import logic
+from ..logic import Here, Junction, Logic, Positive
+from . import terms
 from .enclosure import HIGH, LOW, Encloser, outward
 from .fit import MAX_TICKS
 from .grids import MOVING
-from .logic import Here, Junction, Logic, Positive
 from .network import Bound
 from .terms import Term
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from ...expressions.symbolic import symbol
-from . import logic, terms
+from .. import logic
+from . import terms
 from .conditions import Tester
 from .network import Assignment, Process
 from .problem import Jump, Problem, Wire

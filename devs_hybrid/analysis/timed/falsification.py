@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
 from random import Random
 from typing import Any
 
 from ...errors import ModelError
-from ...model.script import Move, Script
+from ...model.script import Script
 from ...simulation.run import Run
+from ..falsification.finder import Finder
+from ..falsification.stretch import Stretch, places_after
+from ..falsification.trials import DEFAULT_HORIZON, trial
 from .abstraction import Abstraction
 from .attempt import Attempt, Choices
-from .stretch import Stretch
 from .traces import Leg, Trace
-from .trials import DEFAULT_HORIZON, trial
 
 _SEEDS = [{}, {"time": 0.0}, {"time": 1.0}, *({"time": t, "value": v} for v in (0.0, 1.0) for t in (0.0, 1.0))]
 
@@ -36,16 +36,7 @@ class Falsifier:
             grids = [self.grids[name] for name in abstraction.layout.handles]
             quanta = {grid.name: float(grid.quantum) for grid in grids if grid.name in self.problem.resolved.variables}
             self._options = {"method": "qss1", "quantum": quanta}
-
-    def by_policies(self, seconds: float) -> Run | None:
-        """Try the runs that `simulate` gives."""
-        self._ends = time.thread_time() + seconds
-        for policy in ("earliest", "latest"):
-            run = None if self._is_late() else self._trial(self._horizon(0.0), policy)
-            for stretch, script in self._stretches(run) if run else ():
-                if found := self._examine(stretch, script):
-                    return found
-        return None
+        self.finder = Finder(self.problem.model, self.problem.resolved, self.problem.property, **self._options)
 
     def along(self, trace: Trace, attempts: int, seconds: float) -> Run | None:
         """Follow the trace; then, in case its switches mislead, try without them."""
@@ -91,42 +82,24 @@ class Falsifier:
         return None, nearness
 
     def _examine(self, stretch: Stretch, script: Script) -> Run | None:
-        """The script's run up to an unsafe state in the stretch, once a replay has confirmed that."""
+        """The script's run up to an unsafe state in the stretch, if it has one."""
         for name, grid in self.grids.items():
             values = stretch.value(name, stretch.samples)
             outside = (values < float(grid.low - grid.quantum)) | (values > float(grid.high + grid.quantum))
             if outside.any() and not grid.endless:
                 self.escaped.add(name)
-        holding, clearly = stretch.times(self.problem.unsafe)
-        for end in dict.fromkeys([*clearly[:1].tolist(), *holding[:1].tolist(), *holding[-1:].tolist()]):
-            run = self._trial(end, script)
-            arrives = run and run.status in ("finished", "blocked") and run.end_time >= end * (1 - 1e-8)
-            if run and arrives and self._last_stretch(run, 0.0).holds(self.problem.unsafe, run.end_time):
-                return run
-        return None
-
-    def _stretches(self, run: Run) -> Iterator[tuple[Stretch, Script]]:
-        moves = [Move(at.time, at.automaton, edge) for at, edge in zip(run.switches, run.edges, strict=True)]
-        starts = [0.0, *(move.time for move in moves)]
-        for count, (start, end) in enumerate(zip(starts, [*starts[1:], run.end_time], strict=True)):
-            if self._is_late() or end > run.end_time:
-                return
-            yield Stretch(run, start, end, self._places(run, count), count < len(moves)), Script({}, moves[:count])
+        return self.finder.within(stretch, script)
 
     def _last_stretch(self, run: Run, since: float) -> Stretch:
         start = min(max([since, *(switch.time for switch in run.switches[-1:])]), run.end_time)
-        return Stretch(run, start, run.end_time, self._places(run, len(run.switches)))
-
-    def _places(self, run: Run, switches: int) -> dict[Any, bool]:
-        here = {switch.automaton: switch.target for switch in run.switches[:switches]}
-        return {at: here.get(p.name, p.initial) == place for p in self.problem.processes for place, at in p.at.items()}
+        return Stretch(run, start, run.end_time, places_after(self.problem.resolved, run, len(run.switches)))
 
     def _horizon(self, duration: float) -> float:
         return float(
             self.problem.until or max(3 * duration, self.problem.model.defaults.get("until") or DEFAULT_HORIZON)
         )
 
-    def _trial(self, until: float, policy: str | Script) -> Run | None:
+    def _trial(self, until: float, policy: Script) -> Run | None:
         return trial(self.problem.model, until, policy=policy, **self._options)
 
     def _is_late(self) -> bool:

@@ -20,10 +20,10 @@ from ...expressions.scope import mapping
 from ...expressions.symbolic import TIME, At, exact
 from ...numerics.intervals.interval import Interval
 from ...simulation.run import Run
-from . import logic
-from .logic import EVERYTHING, Ends
+from .. import logic
+from ..falsification.trials import ABANDONED, DEFAULT_HORIZON, trial
+from ..logic import EVERYTHING, Ends
 from .problem import Problem, Variable
-from .trials import DEFAULT_HORIZON, trial
 
 MAX_LEVELS = 30_000
 _MAX_EXACT_LEVELS = 1000
@@ -222,11 +222,15 @@ class Planner:
 
     @cached_property
     def _runs(self) -> list[Run]:
-        runs, horizon = [], self._horizon
+        runs: list[Run] = []
+        methods: list[dict[str, Any]] = [{"tol": 1e-6}, {"method": "liqss2", "tol": 1e-3}]  # the second for stiff flows
         for policy, seed in (("earliest", None), ("latest", None), ("random", 1), ("random", 2)):
-            if run := trial(self.problem.model, horizon, policy=policy, seed=seed, tol=1e-6):
-                runs.append(run)
-                horizon = run.options["until"]
+            for method in list(methods):
+                if run := trial(self.problem.model, self._horizon, policy=policy, seed=seed, **method):
+                    runs.append(run)
+                if not run or run.status != ABANDONED:
+                    break
+                methods = methods[1:] or methods
         return runs
 
 

@@ -7,7 +7,8 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ...expressions.symbolic import TIME
-from . import logic, terms
+from .. import logic
+from . import terms
 from .grids import EXACT, MOVING, Grid, Grids, text
 from .network import Assignment, Process, TimedNetwork
 from .problem import Problem

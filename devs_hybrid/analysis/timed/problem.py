@@ -14,10 +14,10 @@ from ...expressions.symbolic import TIME, Range, exact, names_in, show, substitu
 from ...model.automaton import Automaton, Edge, Location
 from ...model.parts import Part
 from ...model.system import System
+from .. import logic
 from ..events import Wiring
+from ..logic import EVERYTHING, Ends, Logic, Positive
 from ..resolved import Process, Resolved, as_range
-from . import logic
-from .logic import EVERYTHING, Ends, Logic, Positive
 
 PURPOSE = "a timed abstraction"
 _STILL = Range(sympy.S.Zero, sympy.S.Zero)

@@ -44,7 +44,8 @@ class Refinement(Budget):
         if self.abstraction.problem.property is None:
             raise ModelError("say which states are unsafe, with unsafe= or --unsafe")
         self.proposal = self.abstraction.proposal
-        if run := Falsifier(self.abstraction, self.deadline).by_policies(self._share(_FALSIFYING / 2)):
+        self.finder, until = Falsifier(self.abstraction, self.deadline).finder, self.abstraction.problem.until
+        if run := self.finder.by_policies(float(until) if until else None):
             return self._unsafe(run)
         advice = None
         while advice is None:
@@ -80,6 +81,8 @@ class Refinement(Budget):
         falsifier = Falsifier(self.abstraction, deadline, seed=self.attempts)
         run = falsifier.along(self.trace or Trace(UNSAFE), round(effort * _ATTEMPTS), self._share(effort * _FALSIFYING))
         self.attempts += falsifier.attempts
+        if self.finder.near_miss is None:
+            self.finder.near_miss = falsifier.finder.near_miss
         return run, falsifier.escaped
 
     def _search(self) -> Trace | None:
@@ -120,7 +123,9 @@ class Refinement(Budget):
         problem, runs = self.abstraction.problem, "QSS1 trajectory" if self.abstraction.qss else "run"
         span = f"up to t = {text(problem.until)}" if problem.until else "at any time"
         work = f"{self.states:,} symbolic states" if self.checker == "builtin" else "checked by verifyta"
-        return self._answer("safe", f"no {runs} is unsafe {span} ({self._resolution()}{work})")
+        return self._answer(
+            "safe", f"no {runs} is unsafe {span} ({self._resolution()}{work}){self.finder.blocked_note()}"
+        )
 
     def _unsafe(self, run: Run) -> Verdict:
         kind = "QSS1 trajectory" if self.abstraction.qss else "run"
@@ -128,6 +133,7 @@ class Refinement(Budget):
         return self._answer("unsafe", f"this {kind} is unsafe at t = {run.end_time:.9g}", run)
 
     def _unknown(self, advice: str) -> Verdict:
+        advice += self.finder.near_miss_note()
         if self.trace is None:
             return self._answer("unknown", advice)
         what = f"in the abstraction {self.trace.ending}, but no unsafe run of the model was found"

@@ -8,12 +8,13 @@ from fractions import Fraction
 from typing import Any
 
 from ...expressions.symbolic import Range, exact, show
-from . import logic, terms
+from .. import logic
+from ..logic import EVERYTHING, Ends
+from . import terms
 from .enclosure import HIGH, LOW, RESOLUTION, Encloser, outward
 from .fit import MAX_INTEGER, Ranges
 from .grids import HELD, Grid
 from .layout import NEAR_LEVEL, ON_LEVEL
-from .logic import EVERYTHING, Ends
 from .network import Assignment, Procedure
 from .problem import Jump
 from .terms import Term

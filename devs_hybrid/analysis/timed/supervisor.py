@@ -11,10 +11,11 @@ import sympy
 from ...expressions.enclosure import enclose
 from ...expressions.symbolic import exact, show, symbol
 from ...numerics.intervals.interval import Interval
-from . import logic, terms
+from .. import logic
+from ..logic import Logic, Positive
+from . import terms
 from .conditions import Tester
 from .coordinator import Coordinator
-from .logic import Logic, Positive
 from .network import Assignment, Location
 from .problem import Jump
 from .resets import Effect, Resetter

@@ -13,7 +13,7 @@ from devs_hybrid.analysis.timed import conditions, enclosure, integrator
 from devs_hybrid.analysis.timed.abstraction import abstract
 from devs_hybrid.analysis.timed.enclosure import HIGH, LOW
 from devs_hybrid.analysis.timed.fit import Ranges
-from devs_hybrid.analysis.timed.trials import trial
+from devs_hybrid.analysis.falsification.trials import trial
 from devs_hybrid.expressions.symbolic import TIME
 
 STEADY_SEED = 15  # its model has a constant rate, whose dwell time leaves no room to spare

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from ...expressions.enclosure import enclose
 from ...expressions.symbolic import TIME, Expr, substitute
 from ...numerics.intervals.interval import Interval
 from ...simulation.run import Run
-from . import logic
-from .logic import Here, Junction, Logic, Positive
+from .. import logic
+from ..logic import Here, Junction, Logic, Positive
+from ..resolved import Resolved
 
 Array = NDArray[np.float64]
 _NOISE = 1e-9  # the share of a value's size below which its sign may be the simulator's error
@@ -23,20 +25,29 @@ _SAMPLES = 48
 _MOST_KNOTS = 500
 
 
+def places_after(resolved: Resolved, run: Run, switches: int) -> dict[Any, bool]:
+    """Whether each `At` holds after the first switches of a run."""
+    here = {switch.automaton: switch.target for switch in run.switches[:switches]}
+    return {at: here.get(p.name, p.initial) == place for p in resolved.processes for place, at in p.at.items()}
+
+
 class Stretch:
     """`places` maps each `At` to whether it holds. If `cut`, a switch follows, so the end is read from the left."""
 
     def __init__(self, run: Run, start: float, end: float, places: Mapping[Any, bool], cut: bool = False) -> None:
-        self.run, self.start, self.end, self.cut = run, start, max(start, end), cut and end > start
-        self.places = places
-        knots = np.concatenate([[start, self.end], *(signal.times for signal in run.signals.values())])
-        knots = np.unique(knots[(knots >= start) & (knots <= self.end)])
+        self.run, self.start, self.end, self.places, self.cut = run, start, max(start, end), places, cut
+
+    @cached_property
+    def samples(self) -> Array:
+        start, end = self.start, self.end
+        knots = np.concatenate([[start, end], *(signal.times for signal in self.run.signals.values())])
+        knots = np.unique(knots[(knots >= start) & (knots <= end)])
         knots = knots[np.unique(np.linspace(0, len(knots) - 1, _MOST_KNOTS).astype(int))]
         between = np.linspace(knots[:-1], knots[1:], 4).ravel()
-        self.samples = np.unique(np.clip([*np.linspace(start, self.end, _SAMPLES), *between], start, self.end))
+        return np.unique(np.clip([*np.linspace(start, end, _SAMPLES), *between], start, end))
 
     def value(self, expression: Expr, times: Array) -> Array:
-        return self._enclosed(expression, times, 0.0).middle
+        return self.enclosed(expression, times, {}).middle
 
     def times(self, condition: Logic) -> tuple[Array, Array]:
         """Times at which the condition holds, among them the ends of its spans; and those at which it clearly does."""
@@ -54,7 +65,20 @@ class Stretch:
         """How nearly the condition holds at best, on a scale that ends at -1 for a wrong location."""
         return float(self._margin(condition, self.samples).max())
 
-    def _enclosed(self, expression: Expr, times: Array, noise: float) -> Interval:
+    def may_hold(self, condition: Logic, times: Array) -> Any:
+        return self._grade(condition, times) > 0
+
+    def deepest(self, condition: Logic, times: Array) -> Array:
+        """The one of some times, if any, at which the condition holds by the widest margin."""
+        return times[np.argsort(-self._margin(condition, times), kind="stable")[:1]]
+
+    def _noisy(self, expression: Expr, times: Array, noise: float) -> Interval:
+        signals = [self.run[name.name] for name in expression.free_symbols if name.name in self.run]
+        floors = {signal.name: noise * min(np.abs(signal.coefficients[:, :2]).max(), 1.0) for signal in signals}
+        return self.enclosed(expression, times, floors, noise)
+
+    def enclosed(self, expression: Expr, times: Array, errors: Mapping[str, float], share: float = 0.0) -> Interval:
+        """Its values, if each variable is wrong by up to its entry of `errors`, or by a `share` of its size."""
         box: dict[Any, Any] = {}
         for name in expression.free_symbols - self.places.keys():
             if name is TIME:
@@ -64,7 +88,7 @@ class Stretch:
                 values = np.where((times >= self.end) & self.cut, signal.before(times), signal(times))
             else:
                 values = np.full(times.shape, np.nan)
-            margin = noise * np.maximum(abs(values), 0.0 if name is TIME else 1.0)
+            margin = np.maximum(share * abs(values), errors.get(name.name, 0.0))
             box[name] = Interval(values - margin, values + margin)
         try:
             here = {at: sympy.true if holds else sympy.false for at, holds in self.places.items()}
@@ -98,11 +122,11 @@ class Stretch:
             return np.min(grades, axis=0) if condition.every else np.max(grades, axis=0)
         if isinstance(condition, Here):
             return np.full(times.shape, 2 * (self.places[condition.at] == condition.holds))
-        near = self._enclosed(condition.value, times, _NOISE)
+        near = self._noisy(condition.value, times, _NOISE)
         if condition.strict:
             return 2 * (near.low > 0)
         # A value that only creeps towards the border, as a decay does, is within the noise without ever being on it.
-        earlier = self._enclosed(condition.value, times * (1 - 1e-4), 10 * _NOISE)
+        earlier = self._noisy(condition.value, times * (1 - 1e-4), 10 * _NOISE)
         arrives = (earlier.low > 0) | (earlier.high < 0) | (self.value(condition.value, times) == 0)
         return np.where(near.low > 0, 2, (near.high >= 0) & (arrives | (times == self.start)))
 

@@ -7,13 +7,14 @@ import numpy as np
 from ...errors import ModelError
 from ...expressions.linear import CLOCK, ONE, Cell, Misfit
 from ...extras import require
-from .dynamics import linalg
 from .predicate import Constraint, Predicate, Solver
 from .stars import NOISE, Star
-from .system import SampledSystem
+from .system import AffineSystem
+
+linalg = require("scipy.linalg", "verify", "verifying linear flows")
 
 
-def initial_stars(system: SampledSystem) -> list[Star]:
+def initial_stars(system: AffineSystem) -> list[Star]:
     product, resolved = system.product, system.product.resolved
     ranges = {**system.coordinates.inputs, CLOCK: (0.0, 0.0), ONE: (1.0, 1.0)}
     for name, value in resolved.variables.items():
@@ -36,7 +37,7 @@ def _turned(box: np.ndarray, turn: np.ndarray) -> Star:
     return Star.fresh(center, basis, Predicate.cube(basis.shape[1]))
 
 
-def _star(system: SampledSystem, box: np.ndarray, cell: Cell) -> Star | None:
+def _star(system: AffineSystem, box: np.ndarray, cell: Cell) -> Star | None:
     """Each side of the set is a slab `low <= row @ z <= high`. The narrowest slabs that span the space become the
     star's coordinates, so that a line, a plane or a turned box needs no linear program."""
     fixed = box[:, 0] == box[:, 1]
@@ -59,8 +60,8 @@ def _star(system: SampledSystem, box: np.ndarray, cell: Cell) -> Star | None:
     if len(open_ones := np.flatnonzero(np.isinf(ends).any(axis=1))):
         name = system.coordinates.names[free[np.abs(inverse[:, open_ones[0]]).argmax()]]
         raise Misfit(
-            f"{system.product.resolved.name}, initial value of {name}: the star engine cannot take an unbounded one; "
-            'give it a range, or use engine="polyhedra"'
+            f"{system.product.resolved.name}, initial value of {name}: the {system.engine} engine cannot take an "
+            'unbounded one; give it a range, or use engine="polyhedra"'
         )
     middle, radius = ends.mean(axis=1), 0.5 * (ends[:, 1] - ends[:, 0])
     wide = radius > 1e-15 * np.abs(middle)
@@ -114,7 +115,7 @@ def _close(ends: np.ndarray, sides: np.ndarray, low: np.ndarray, high: np.ndarra
     """Replace infinite `ends` by those that the other `sides` imply. False if the set is empty."""
     rows, limits = np.vstack([sides, -sides]), np.concatenate([high, -low])
     for position, end in np.argwhere(np.isinf(ends)) if len(sides) else ():
-        linprog = require("scipy.optimize", "verify", "the star engine").linprog
+        linprog = require("scipy.optimize", "verify", "verifying linear flows").linprog
         sign, finite = (-1.0 if end else 1.0), np.isfinite(limits)
         result = linprog(sign * np.eye(1, len(ends), position)[0], rows[finite], limits[finite], bounds=ends)
         if result.status == 2:

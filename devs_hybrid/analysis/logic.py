@@ -12,9 +12,9 @@ from typing import Any, TypeAlias
 import sympy
 from sympy.core.relational import Relational
 
-from ...errors import ModelError
-from ...expressions.enclosure import enclose_number
-from ...expressions.symbolic import At, Expr, affine_form, substitute
+from ..errors import ModelError
+from ..expressions.enclosure import enclose_number
+from ..expressions.symbolic import At, Expr, affine_form, substitute
 
 Ends: TypeAlias = tuple[Any, Any]  # fractions, or infinite floats
 EVERYTHING: Ends = (-math.inf, math.inf)

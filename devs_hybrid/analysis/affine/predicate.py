@@ -11,7 +11,7 @@ import numpy as np
 from ...extras import require
 from ..budget import Exhausted
 
-highspy = require("highspy", "verify", "the star engine")
+highspy = require("highspy", "verify", "verifying linear flows")
 
 _OPTIONS = {
     "output_flag": False,
@@ -206,4 +206,4 @@ def _solution(program: Any) -> np.ndarray | None:
         if outcome == status.kInfeasible:
             return None
         program.clearSolver()
-    raise Exhausted("a linear program is too ill-conditioned to solve; rescale the variables or change the step")
+    raise Exhausted("a linear program is too ill-conditioned to solve; rescale the variables")

@@ -1,4 +1,4 @@
-"""Generalized stars: the initial one, their images under steps and resets, and aggregates of several."""
+"""Generalized stars: their images under resets, and aggregates of several."""
 
 from __future__ import annotations
 
@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..product import Transition
-from .dynamics import Coordinates, Dynamics
+from .coordinates import Coordinates
 from .predicate import Constraint, Predicate, Solver
 
 NOISE = 1e-11  # of the size of the terms of a sum: how far rounding may have moved it
 _FLAT = 1e-12  # an aggregate gets no coordinate in a direction in which it is this thin
 _MOST_SOLVED = 32  # coordinates up to which an aggregate is fitted by linear programs, and not by boxes
+_TURNS = np.linspace(0.0, 2.0 * np.pi, 16, endpoint=False)
 
 
 class Star(NamedTuple):
@@ -33,13 +34,6 @@ class Star(NamedTuple):
 
     def magnitudes(self) -> np.ndarray:
         return np.abs(self.center) + np.abs(self.basis).sum(axis=1)
-
-    def advanced(self, dynamics: Dynamics, steps: int, predicate: Predicate) -> Star:
-        """The star some steps on. Its predicate has a coordinate more for each input at each step."""
-        columns = dynamics.advanced(np.column_stack([self.center, self.basis]), steps)
-        basis = np.column_stack([columns[:, 1:], *dynamics.pushes(steps)])
-        star = Star(columns[:, 0], basis, predicate.widened(basis.shape[1]), self.size)
-        return star._replace(size=np.maximum(self.size, star.magnitudes()))
 
     def choice_ranges(self, transition: Transition, coordinates: Coordinates) -> tuple[np.ndarray, np.ndarray]:
         """The middle and the radius of all that each choice of a reset can be."""
@@ -153,3 +147,15 @@ class Aggregate:
             lows.append(directions @ center + low)
             highs.append(directions @ center + high)
         return np.array(lows), np.array(highs), np.vstack(points)
+
+
+def outline(solver: Solver, rows: np.ndarray) -> np.ndarray:
+    """Points on the rim of a star's shadow in a plane."""
+    low, high = solver.predicate.box_range(rows)
+    widths = high - low
+    if widths.all():
+        directions = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]) / widths
+    else:
+        directions = np.array([[1.0, 1.0], [-1.0, -1.0]])
+    found = (solver.furthest(direction @ rows) for direction in directions)
+    return np.array([rows @ alpha for alpha in found if alpha is not None])

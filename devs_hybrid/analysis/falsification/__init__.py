@@ -1,0 +1,1 @@
+"""Looking for unsafe runs with the simulator, and telling those from its numerical error."""

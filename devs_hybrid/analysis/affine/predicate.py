@@ -158,6 +158,9 @@ class Solver:
         low, high, constraints = self.predicate
         if (low > high).any() or not constraints:
             return 0.5 * (low + high) if (low <= high).all() else None
+        for sign, ends in ((1.0, high), (-1.0, low)):  # a constraint that became a side of the box wants room too
+            narrowed = np.flatnonzero((sign * ends < 1.0) & (low < high)).tolist()
+            constraints += tuple(Constraint(sign * np.eye(1, len(low), i)[0], sign * ends[i]) for i in narrowed)
         rows = [np.append(np.pad(row, (0, len(low) - len(row))), np.abs(row).sum()) for row, _ in constraints]
         spared = tuple(Constraint(row, limit) for row, (_, limit) in zip(rows, constraints, strict=True))
         point = Solver(Predicate(np.append(low, 0.0), np.append(high, 1.0), spared)).furthest(

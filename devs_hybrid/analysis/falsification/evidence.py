@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..certificate import certify
 from ..logic import Here, Junction, Logic, Positive
 from ..resolved import Resolved, as_range
 from .stretch import Array, Stretch, places_after
-from .trials import MOST_STEPS, trial
+from .trials import MOST_STEPS
 
 _ROUNDING = 2.0**-46  # of a variable's largest size; also how far the start is nudged
 _FINER = 1e-14  # the tolerance of the second simulation
@@ -27,10 +27,12 @@ _NEARBY = 1e-4  # the share of the time over which a crossing must be straight
 
 
 class Evidence:
-    """Judges runs that were simulated with some `options`. Given a method, its trajectories are taken as the truth."""
+    """Judges runs that `simulate` gave. If it `is_the_model`, as QSS1 may be, they have no error but rounding."""
 
-    def __init__(self, model: Part, resolved: Resolved, options: Mapping[str, Any]) -> None:
-        self.model, self.resolved, self.options = model, resolved, options
+    def __init__(
+        self, model: Part, resolved: Resolved, simulate: Callable[..., Run | None], is_the_model: bool
+    ) -> None:
+        self.model, self.resolved, self.simulate, self.is_the_model = model, resolved, simulate, is_the_model
         locations = [place for process in resolved.processes for place in process.locations.values()]
         edges = [edge for process in resolved.processes for edge in process.edges]
         flows = [(name, end) for place in locations for name, flow in place.flow.items() for end in as_range(flow)]
@@ -65,17 +67,17 @@ class Evidence:
 
     def _replays(self, run: Run, script: Script) -> list[Run] | None:
         """The run at a finer tolerance, and from a nudged start, which shows whether it amplifies rounding."""
-        if self.options:
+        if self.is_the_model:
             return []
 
         def replayed(model: Part, policy: Script, **options: Any) -> Run | None:
-            other = trial(model, run.end_time, 10 * MOST_STEPS, policy=policy, **options)
+            other = self.simulate(model, run.end_time, 10 * MOST_STEPS, policy=policy, **options)
             arrives = other and other.status in ("finished", "blocked") and other.end_time >= run.end_time * (1 - 1e-8)
             return other if other and arrives and other.edges == run.edges else None
 
         if (finer := replayed(self.model, script, tol=_FINER)) is None:
             return None
-        nudged, curved = [], sorted(self._curved)
+        curved = sorted(self._curved)
         free = replace(script, initial={name: value for name, value in script.initial.items() if name not in curved})
         for sign in (1.0, -1.0) if curved else ():
             shifts = {name: sign * _ROUNDING * _size(run, name) * np.cos(n) for n, name in enumerate(curved)}
@@ -83,15 +85,16 @@ class Evidence:
                 model = self.model.copy(values={name: run.initial[name] + float(shifts[name]) for name in curved})
             except ModelError:
                 continue
-            nudged += filter(None, [replayed(model, free)])  # a start on a border may allow one side, or neither
-        return [finer, *nudged]
+            if nudged := replayed(model, free):  # a start on a border may allow one side, or neither
+                return [finer, nudged]
+        return [finer]
 
     def _certified_errors(self, run: Run) -> dict[str, float] | None:
         """Proven errors at the end, if the run is that of a policy and `certify` follows it. None if they blow up."""
-        for policy in () if self.options or not self._curved else ("earliest", "latest"):
+        for policy in () if self.is_the_model or not self._curved else ("earliest", "latest"):
             try:
                 starts = {k: run.initial[k] for k, ends in self.resolved.variables.items() if ends.low != ends.high}
-                twin = trial(self.model.copy(values=starts), run.end_time, policy=policy)
+                twin = self.simulate(self.model.copy(values=starts), run.end_time, policy=policy)
                 if not (twin and _is_same(twin, run)):
                     continue
                 certificate = certify(twin, progress=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...model.parts import Part
 from ...model.script import Move, Script
 from ...simulation.run import Run
 from .. import logic
+from ..budget import Budget
 from ..resolved import Resolved
 from .evidence import Evidence
 from .stretch import Stretch, places_after
@@ -26,7 +28,10 @@ _MOST_VARIABLES = 200  # with more, those steps would hardly leave the start
 class Finder:
     """Runs are simulated with `options`. `near_miss` is a time at which one was unsafe, but only within its error."""
 
-    def __init__(self, model: Part, resolved: Resolved, unsafe: Expr, **options: Any) -> None:
+    def __init__(
+        self, model: Part, resolved: Resolved, unsafe: Expr, budget: Budget | None = None, **options: Any
+    ) -> None:
+        self.simulate = partial(trial, budget=budget, **options)
         self.model, self.resolved, self.unsafe, self.options = model, resolved, logic.read(unsafe), options
         self.near_miss: float | None = None
         self._evidence: Evidence | None = None
@@ -39,7 +44,7 @@ class Finder:
             return None
         horizon = until or self.model.defaults.get("until") or DEFAULT_HORIZON
         for policy in ("earliest", "latest")[: 1 + any(process.edges for process in self.resolved.processes)]:
-            self._ends.append(run := trial(self.model, horizon, _FIRST_STEPS, policy=policy, **self.options))
+            self._ends.append(run := self.simulate(self.model, horizon, _FIRST_STEPS, policy=policy))
             if run and (found := self.along(run)):
                 return found
         return None
@@ -66,11 +71,13 @@ class Finder:
     def within(self, stay: Stretch, script: Script) -> Run | None:
         """The script's run up to an unsafe state in a stay, once there is evidence that the true run is unsafe too."""
         holding, clearly = stay.times(self.unsafe)
-        ends = [*clearly[:1], *stay.deepest(self.unsafe, clearly), *holding[:1], *holding[-1:]]
+        ends = [*stay.promising(self.unsafe, clearly), *holding[:1], *holding[-1:]]
         for end in dict.fromkeys(map(float, ends)):
-            run = trial(self.model, end, 4 * MOST_STEPS, policy=script, **self.options)
+            run = self.simulate(self.model, end, 4 * MOST_STEPS, policy=script)
             if run and run.status in ("finished", "blocked") and run.end_time >= end * (1 - 1e-8):
-                self._evidence = self._evidence or Evidence(self.model, self.resolved, self.options)
+                self._evidence = self._evidence or Evidence(
+                    self.model, self.resolved, self.simulate, bool(self.options)
+                )
                 is_there = places_after(self.resolved, run, len(run.switches)) == stay.places
                 if is_there and self._evidence.confirms(run, script, stay, self.unsafe):
                     run.status, run.reason = "finished", ""  # it may well be blocked at its very end

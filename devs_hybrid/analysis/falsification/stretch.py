@@ -68,9 +68,10 @@ class Stretch:
     def may_hold(self, condition: Logic, times: Array) -> Any:
         return self._grade(condition, times) > 0
 
-    def deepest(self, condition: Logic, times: Array) -> Array:
-        """The one of some times, if any, at which the condition holds by the widest margin."""
-        return times[np.argsort(-self._margin(condition, times), kind="stable")[:1]]
+    def promising(self, condition: Logic, times: Array) -> list[float]:
+        """Of some times at which a condition holds, the first with a fair margin, and the one with the widest."""
+        margins = self._margin(condition, times)
+        return [times[np.argmax(margins >= 1e-4 * margins.max())], times[margins.argmax()]] if len(times) else []
 
     def _noisy(self, expression: Expr, times: Array, noise: float) -> Interval:
         signals = [self.run[name.name] for name in expression.free_symbols if name.name in self.run]

@@ -9,13 +9,16 @@ from ...errors import ModelError, RunWarning
 from ...model.parts import Part
 from ...simulation.driver import Simulation
 from ...simulation.run import Run
+from ..budget import Budget
 
 DEFAULT_HORIZON = 20.0
 MOST_STEPS = 10_000  # of all integrators and supervisors together; a limit in seconds would depend on the machine
 ABANDONED = "abandoned"
 
 
-def trial(model: Part, until: float, most_steps: int = MOST_STEPS, **options: Any) -> Run | None:
+def trial(
+    model: Part, until: float, most_steps: int = MOST_STEPS, budget: Budget | None = None, **options: Any
+) -> Run | None:
     """A run to `until`, or an `ABANDONED` one that ends earlier. None if the model does not allow the choices."""
     try:
         simulation = Simulation(model, until, None, "builtin", **options)
@@ -25,6 +28,8 @@ def trial(model: Part, until: float, most_steps: int = MOST_STEPS, **options: An
         def step(time: float) -> None:
             nonlocal steps
             count_step(time)
+            if budget and not steps % 256:
+                budget.spend()
             if (steps := steps + 1) == most_steps:
                 journal.halt(time, ABANDONED, f"it took {most_steps:,} steps")
 

@@ -17,7 +17,7 @@ from .result import Flowpipes
 from .search import Search, Unsettled
 from .shooting import path_to, shoot
 from .system import ContinuousSystem
-from .witness import Witness
+from .witness import counterexample
 
 _LEVELS = 6
 _MOST_SHOTS = 4  # in one search
@@ -61,8 +61,8 @@ class _Refinement:
     """`search` is the last one that was begun, and `doubt` the first of the last search that ended or had any."""
 
     def __init__(self, model: Part, system: ContinuousSystem, budget: Budget) -> None:
-        self.model, self.system, self.budget = model, system, budget
-        self.finder = Finder(model, system.product.resolved, system.unsafe)
+        self.system, self.budget = system, budget
+        self.finder = Finder(model, system.product.resolved, system.unsafe, budget)
         self.search = Search(system, Precision(0), budget)
         self.counterexample: Run | None = None
         self.doubt: Window | None = None
@@ -86,7 +86,7 @@ class _Refinement:
         for doubts, window in enumerate(self.search.doubts(), 1):
             self.doubt = window if doubts == 1 else self.doubt
             if not (self.counterexample or window.way.slides) and (shot := shoot(path_to(window))):
-                self.counterexample = Witness(self.system, shot).counterexample(self.model, self.finder)
+                self.counterexample = counterexample(self.system, shot, self.finder)
             if self.counterexample or doubts == _MOST_SHOTS:
                 break
         self.doubt = self.doubt if doubts else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -17,13 +17,15 @@ _CACHED_ENTRIES = 2**22
 class Flow:
     """`z' = rates @ z + push @ w`, where each `w` takes any value in [-1, 1] at any time.
 
-    `w` stands for the inputs in `driving`, scaled to their `ranges`. Only `unfolded` reads the inputs from `z`.
+    `w` stands for the inputs in `driving`, scaled to their `ranges`. Their own coordinates of `z` are not read.
     `rounding` is the share of the size of its terms by which a product with a state may be wrong.
     """
 
     def __init__(self, coordinates: Coordinates, rates: np.ndarray, ranges: Mapping[str, tuple[float, float]]) -> None:
-        columns, (low, high) = [coordinates.index[name] for name in ranges], np.reshape([*ranges.values()], (-1, 2)).T
-        self.ranges, self.unfolded, self.rates, self.absolute = ranges, rates, rates.copy(), np.abs(rates)
+        columns = [coordinates.index[name] for name in ranges]
+        low, high = np.reshape([*ranges.values()], (-1, 2)).T
+        self._coordinates, self._given = coordinates, rates
+        self.ranges, self.rates, self.absolute = ranges, rates.copy(), np.abs(rates)
         self.rates[:, -1] += rates[:, columns] @ (0.5 * (low + high))
         self.absolute[:, -1] += self.absolute[:, columns] @ np.abs(0.5 * (low + high))
         self.rates[:, columns] = self.absolute[:, columns] = 0.0
@@ -34,6 +36,16 @@ class Flow:
         self.rounding = (len(rates) + _TERMS) * 2.0**-51
         cached = lru_cache(min(max(32, _CACHED_ENTRIES // rates.size), 4096))
         self.change, self.envelope, self.growth = cached(self._change), cached(self._envelope), cached(self._growth)
+
+    @cached_property
+    def with_held_inputs(self) -> Flow:
+        """The same flow, with the inputs as constants that it reads from `z`."""
+        return Flow(self._coordinates, self._given, {}) if self.ranges else self
+
+    def inputs(self, shares: np.ndarray) -> dict[str, float]:
+        """The value of each input for some `w`."""
+        named = dict(zip(self.driving, shares.tolist(), strict=True))
+        return {k: min(max(0.5 * (a + b + (b - a) * named.get(k, 0.0)), a), b) for k, (a, b) in self.ranges.items()}
 
     def held(self, span: float) -> np.ndarray:
         """What each `w` adds to the state if it is held at 1 for a span."""

@@ -16,14 +16,20 @@ from .pipe import Piece, Window, skip
 from .sets import any_inputs, enlarged, within
 
 
+def exact_at_exit(window: Window) -> Exact:
+    piece, way, when = window.pipe.piece, window.way, window.timing
+    exact = clocks.after(piece.exact, piece.domain.steady, when.start if when.start == when.end else None)
+    for form in way.equalities:
+        if len(read := form.keys() - {ONE}) == 1:
+            exact[min(read)] = -Fraction(form.get(ONE, 0)) / form[min(read)]
+    return exact
+
+
 def successors(window: Window) -> Iterator[Piece]:
     pipe, way, when = window.pipe, window.way, window.timing
     coordinates, domain = pipe.system.coordinates, pipe.piece.domain
     assert way.target
-    exact = clocks.after(pipe.piece.exact, domain.steady, when.start if when.start == when.end else None)
-    for form in way.equalities:
-        if len(read := form.keys() - {ONE}) == 1:
-            exact[min(read)] = -Fraction(form.get(ONE, 0)) / form[min(read)]
+    exact = exact_at_exit(window)
     later, update = dict(exact), way.transition.update if way.transition else {}
     for name, form in update.items():
         later.pop(name, None)

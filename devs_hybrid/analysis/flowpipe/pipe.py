@@ -124,8 +124,9 @@ class Pipe:
                 timely = (block.times[1:] >= float(when.start)) & (block.times[:-1] <= float(when.end))
                 steps += [(block, k) for k in np.flatnonzero((timely & possible(block, test))[:count]).tolist()]
         for steps, (way, when), test in zip(found, ways, tests[1:], strict=True):
+            zooms = 2 + self.precision.level if way.target else _MOST_ZOOMS
             for run in _runs(steps):
-                yield from (Window(self, way, when, *times) for times in self._narrowed(run, when, test, _MOST_ZOOMS))
+                yield from (Window(self, way, when, *times) for times in self._narrowed(run, when, test, zooms))
 
     def _sweep(self, tube: Tube, test: list[int]) -> Iterator[tuple[Block, int]]:
         """Blocks, and how many of their steps some run may start without having left the domain."""
@@ -175,7 +176,9 @@ class Pipe:
         block, k = step
         undecided = [i for i in test if max(block.high[k : k + 2, i]) + block.deviation[k, i] > 0]
         predicate = self.predicate(block.times[k])
-        if not undecided or (len(undecided) == 1 and not self.cuts and not predicate.constraints):
+        rows = block.tube.start.rows[undecided]
+        is_one_form = len(rows) == 1 or (len(rows) == 2 and not (rows[0] + rows[1]).any())
+        if not undecided or (is_one_form and not self.cuts and not predicate.constraints):
             return True
         self.budget.spend()
         star = block.during(k)

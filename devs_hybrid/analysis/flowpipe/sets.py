@@ -17,11 +17,11 @@ _MOST_CONSTRAINED = 96  # coordinates of a star with constraints, beyond those o
 
 def enlarged(star: Star, box: np.ndarray, *generators: np.ndarray) -> Star:
     """The sum of a star, some generators and a box round the origin."""
-    basis = np.hstack([star.basis, _reduced(np.hstack([*generators, np.diag(box)]))])
+    basis = np.hstack([star.basis, reduced(np.hstack([*generators, np.diag(box)]))])
     return Star.fresh(star.center, basis, star.predicate.widened(basis.shape[1]))
 
 
-def _reduced(generators: np.ndarray) -> np.ndarray:
+def reduced(generators: np.ndarray) -> np.ndarray:
     """If there are too many, those that a box encloses best are replaced by one (Girard's method)."""
     generators, size = generators[:, generators.any(axis=0)], len(generators)
     if generators.shape[1] <= _MOST_GENERATORS + 2 * size:
@@ -76,7 +76,7 @@ def joined(stars: Sequence[Star]) -> Star:
     low, high, constraints = first.predicate
     center = first.center + first.basis @ (0.5 * (low + high))
     if len(stars) == 1 and not constraints:
-        basis = _reduced(first.basis * (0.5 * (high - low)))
+        basis = reduced(first.basis * (0.5 * (high - low)))
         return Star.fresh(center, basis, Predicate.cube(basis.shape[1]))
     if len(stars) == 1 and len(low) <= _MOST_CONSTRAINED + len(center):
         return first

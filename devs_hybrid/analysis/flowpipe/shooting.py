@@ -15,11 +15,12 @@ from ...extras import require
 from ..affine.predicate import Solver
 from ..affine.stars import Star
 from .pipe import Window
-from .system import equalities
+from .system import equalities, parallel
 
 _MOST_ROUNDS, _SHRINKING = 18, 0.45  # of the trust region
 _MOST_HOLDS = 4096  # values of inputs in one run
 _MOST_UNKNOWNS = 20_000
+_SPARE = 1e-6  # ten times the tolerance of the solver
 
 
 class Leg(NamedTuple):
@@ -35,6 +36,7 @@ class Leg(NamedTuple):
 class Shot(NamedTuple):
     start: np.ndarray
     legs: list[Leg]
+    depth: float  # how far it gets into the unsafe set, as a share of the size of the terms
 
 
 def path_to(window: Window) -> list[Window]:
@@ -75,6 +77,8 @@ class _Program:
         )
         self.rows = [np.append(-limit, row) for row, limit in constraints]
         self.deepened: list[int] = []  # the rows that are to be as far below zero as they can
+        self.spared: list[int] = []  # and those that are to be a little below it, if they can
+        self.depth = 0.0
 
     def solve(self) -> Shot | None:
         unknowns = []
@@ -98,7 +102,7 @@ class _Program:
                 self.path, self.lengths, self.radii, unknowns, strict=True
             )
         ]
-        return Shot(_start(self.star, values[: self.star.basis.shape[1]]), legs)
+        return Shot(_start(self.star, values[: self.star.basis.shape[1]]), legs, self.depth)
 
     def _add(self, columns: np.ndarray, low: float = -1.0, high: float = 1.0) -> list[int]:
         first = len(self.bounds)
@@ -113,7 +117,9 @@ class _Program:
             parts //= 2
         pushes, effect = [], flow.held(length / parts)
         for part in range(parts):
-            self.rows += list(invariant @ self.state) if part else []
+            if part:
+                self.spared += range(len(self.rows), len(self.rows) + len(invariant))
+                self.rows += list(invariant @ self.state)
             self.state = self.state + flow.change(length / parts) @ self.state
             pushes.append(self._add(effect))
         delay = []
@@ -133,14 +139,13 @@ class _Program:
         choices = dict(zip(names, self._add(np.zeros((len(coordinates), len(names))), -np.inf, np.inf), strict=True))
         whole = np.vstack([self.state, np.eye(len(names), self.state.shape[1], self.state.shape[1] - len(names))])
         cell = self._open(window, way.condition)
-        if way.target is None:
-            flat, own = equalities(cell), {id(atom.form) for atom in window.pipe.piece.domain.cell}
-            rows = coordinates.rows([atom.form for atom in cell])
-            is_flat = [
-                any(np.linalg.matrix_rank([row, other]) == 1 for other in coordinates.rows(flat)) for row in rows
-            ]
-            self.deepened = [len(self.rows) + i for i, a in enumerate(cell) if not is_flat[i] and id(a.form) not in own]
-        self.rows += list(coordinates.rows([atom.form for atom in cell], names) @ whole)
+        own, flat = {id(atom.form) for atom in window.pipe.piece.domain.cell}, equalities(cell)
+        for atom, row in zip(cell, coordinates.rows([atom.form for atom in cell], names) @ whole, strict=True):
+            if not any(parallel(atom.form, form) for form in flat):
+                (self.deepened if way.target is None and id(atom.form) not in own else self.spared).append(
+                    len(self.rows)
+                )
+            self.rows.append(row)
         if way.transition:
             changed = [coordinates.index[name] for name in way.transition.update]
             self.state[changed] = coordinates.rows(list(way.transition.update.values()), names) @ whole
@@ -156,16 +161,18 @@ class _Program:
 
     def _optimum(self) -> np.ndarray | None:
         linprog = require("scipy.optimize", "verify", "the flowpipe engine").linprog
-        table = np.zeros((len(self.rows) + 1, len(self.bounds) + 2))
+        table = np.zeros((len(self.rows) + 1, len(self.bounds) + 3))
         for target, row in zip(table, self.rows, strict=False):
             target[: len(row)] = row
         if not np.isfinite(table).all():
             return None
         table /= np.abs(table).max(axis=1, keepdims=True) + 1e-300
-        table[self.deepened, -1] = 1.0
-        cost, bounds = -np.eye(1, len(self.bounds) + 1, len(self.bounds))[0], [*self.bounds, (-np.inf, 1.0)]
-        result = linprog(cost, table[:, 1:], -table[:, 0], bounds=bounds)
-        return None if result.status else np.clip(result.x, *np.transpose(bounds))[:-1]
+        table[self.deepened, -1] = table[self.spared, -2] = 1.0
+        cost, bounds = np.append(np.zeros(len(self.bounds)), [-100.0, -1.0]), [*self.bounds, (0, _SPARE), (-np.inf, 1)]
+        if (result := linprog(cost, table[:, 1:], -table[:, 0], bounds=bounds)).status:
+            return None
+        self.depth = float(result.x[-1])
+        return np.clip(result.x, *np.transpose(bounds))[:-2]
 
 
 def _start(star: Star, alpha: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property
@@ -49,6 +49,7 @@ class Domain:
     cell: Cell
     flow: Flow
     steady: dict[str, Fraction]
+    borders: Sequence[Form] = ()  # of the strict inequalities that were closed
 
 
 @dataclass(eq=False)
@@ -63,6 +64,7 @@ class Exit:
     target: Domain | None = None
     transition: Transition | None = None
     slides: bool = False
+    borders: Sequence[Form] = ()  # of the strict guards that were closed
 
     @cached_property
     def equalities(self) -> list[Form]:
@@ -104,20 +106,31 @@ class ContinuousSystem(AffineSystem):
 
     def _domains(self, places: Places) -> list[Domain]:
         stay, domains = both(disjoint(self.product.invariant(places)), self._calm(places)), []
-        if len(stay) * len(self.modes(places)) > 1:
-            if read := names_of(sum((*stay, *(case for case, _ in self.modes(places))), ())) & self.inputs:
-                raise Misfit(
-                    f"{self.product.resolved.name}, location {self.product.label(places)!r}: the flowpipe engine cannot "
-                    f'take a kink or an "or" that the free input {min(read)} decides; use engine="timed" or "star"'
-                )
+        read = names_of(sum((*stay, *(case for case, _ in self.modes(places))), ())) & self.inputs
+        if read and len(stay) * len(self.modes(places)) > 1:
+            raise Misfit(
+                f"{self.product.resolved.name}, location {self.product.label(places)!r}: the flowpipe engine cannot "
+                f'take a kink or an "or" that the input {min(read)} decides; use engine="timed" or "star"'
+            )
         for case, rates in self.modes(places):
             whole = Flow(self.coordinates, rates, self.coordinates.inputs)
             steady, cells, case = self._steady(places, whole), [], self._closed(case, whole)
-            for condition in (self._closed(cell, whole) + case for cell in stay):
+            for written in stay:
+                condition = self._closed(written, whole) + case
                 ranges = self._input_ranges(condition)
                 flow = whole if ranges == whole.ranges else Flow(self.coordinates, rates, ranges)
                 for cell in filter(is_possible, self._without_inputs(condition)):
-                    domains.append(Domain(places, "flowing", condition, (*cell, self.horizon), flow, steady))
+                    domains.append(
+                        Domain(
+                            places,
+                            "flowing",
+                            condition,
+                            (*cell, self.horizon),
+                            flow,
+                            steady,
+                            _given_borders(written, condition),
+                        )
+                    )
                     cells.append(cell)
             for cell in filter(is_possible, both(complement(cells), self._without_inputs(case))):
                 domains.append(Domain(places, "still", cell, (*cell, self.horizon), whole, steady))
@@ -176,7 +189,8 @@ class ContinuousSystem(AffineSystem):
         for target in targets:
             for landing in moved([target.cell], transition.update):
                 whole = condition + domain.cell + landing
-                yield from self._ways(whole, target, replace(transition, guard=(), admitted=(), rest=whole))
+                for way in self._ways(whole, target, replace(transition, guard=(), admitted=(), rest=whole)):
+                    yield replace(way, borders=_given_borders(transition.condition, condition))
 
     def _crossings(self, domain: Domain) -> Iterator[Exit]:
         """A run flows into another domain only at a border of its own at which it is not heading inwards."""
@@ -208,6 +222,10 @@ class ContinuousSystem(AffineSystem):
         return np.array_equal(first.push, second.push) and bool((np.abs(difference - explained @ rows) <= noise).all())
 
 
+def _given_borders(written: Cell, closed: Cell) -> list[Form]:
+    return [old.form for old, new in zip(written, closed, strict=False) if old.strict != new.strict]
+
+
 def _levels(form: Form, weights: np.ndarray) -> float:
     """The size of `weights @ z` for states about as large as the level at which a form is zero."""
     slope = max((abs(value) for name, value in form.items() if name != ONE), default=1)
@@ -224,3 +242,9 @@ def equalities(cell: Cell) -> list[Form]:
             found.append(unit)
         seen[frozenset(unit.items())] = unit
     return found
+
+
+def parallel(first: Form, second: Form) -> bool:
+    """Whether two forms are zero at the same states."""
+    name = next(iter(second), None)
+    return name in first and name is not None and scaled(second, Fraction(first[name]) / second[name]) == first

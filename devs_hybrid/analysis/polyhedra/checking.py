@@ -15,11 +15,14 @@ from ..product import Product
 from ..resolved import Resolved
 from ..verdict import Verdict
 from .automaton import LinearAutomaton
+from .geometry import Polyhedron
+from .liveness import dead_variables
 from .result import Polyhedra
-from .search import Search
+from .search import Crowded, Node, Search
 from .witness import Witness
 
 DEFAULT_DEPTH = 1000
+_MOST_EXACT = 400  # sets
 
 
 def check(
@@ -40,7 +43,8 @@ def check(
         search = Search(LinearAutomaton(product, condition, horizon(until)), budget, count(max_depth, "max_depth"))
         finder, is_complete = Finder(model, resolved, condition), False
         try:
-            if hit := next(search.hits(), None):
+            search, hit = _first_hit(search)
+            if hit:
                 _refute(verdict, Witness(search.automaton, *hit), model)
             else:
                 is_complete, sets = True, sum(map(len, search.sets().values()))
@@ -53,6 +57,7 @@ def check(
     # The search finds an exact run where there is one, so the simulator is left what that has not refuted.
     if verdict.status != "unsafe" and (found := finder.by_policies(until)):
         verdict.status, verdict.counterexample = "unsafe", found
+        verdict.details["replayed"] = True
         verdict.reason = f"a simulated run reaches the unsafe set at t = {found.end_time:.9g}"
     elif verdict.status == "safe":
         verdict.reason += _blocked(search) if until else finder.blocked_note()
@@ -67,11 +72,28 @@ def horizon(until: float | None) -> Fraction | None:
     return None if until is None else rational(exact(positive(until, "until")))
 
 
+def _first_hit(search: Search) -> tuple[Search, tuple[Node, Polyhedron] | None]:
+    """A search that grows large makes way for one without dead variables. Only if that has a hit does it go on."""
+    automaton, budget = search.automaton, search.budget
+    dead = dead_variables(automaton.product.resolved, automaton.unsafe)
+    if any(names for process in dead for names in process.values()):
+        search.most_sets = budget.sets + _MOST_EXACT
+    try:
+        return search, next(search.hits(), None)
+    except Crowded:
+        coarse = Search(automaton, budget, search.max_depth, dead)
+        if next(coarse.hits(), None) is None:
+            return coarse, None
+        search = Search(automaton, budget, search.max_depth)
+        return search, next(search.hits(), None)
+
+
 def _check_borders(verdict: Verdict, search: Search, model: Part) -> None:
     """The simulator does not keep to strict inequalities, and its runs count too."""
-    if (wider := search.on_borders()) and (hit := next(wider.hits(), None)):
+    if (wider := search.on_borders()) and (hit := _first_hit(wider)[1]):
         witness = Witness(wider.automaton, *hit)
         verdict.counterexample = witness.replayed(model)
+        verdict.details["replayed"] = verdict.counterexample is not None
         verdict.status = "unsafe" if verdict.counterexample else "unknown"
         verdict.reason = (
             "no run that keeps to the strict inequalities is unsafe, but one that touches the border of one, as the "

@@ -159,6 +159,14 @@ def meet(first: Polyhedron, second: Polyhedron) -> Polyhedron:
     return result
 
 
+def freed(polyhedron: Polyhedron, positions: Iterable[int]) -> Polyhedron:
+    """With any value in some coordinates."""
+    result = ppl.NNC_Polyhedron(polyhedron)
+    for position in positions:
+        result.unconstrain(ppl.Variable(position))
+    return result
+
+
 def closure(polyhedron: Polyhedron) -> Polyhedron:
     result = ppl.NNC_Polyhedron(polyhedron)
     result.topological_closure_assign()

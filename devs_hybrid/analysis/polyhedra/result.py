@@ -25,7 +25,7 @@ class Polyhedra(Reach):
     """`print` gives it as formulas. Questions about the time start a second search, up to `horizon`."""
 
     def __init__(self, search: Search, complete: bool, horizon: Fraction | None) -> None:
-        super().__init__(search.automaton.product, search.automaton.unsafe, complete, True)
+        super().__init__(search.automaton.product, search.automaton.unsafe, complete, search.dead is None)
         self._automaton, self._sets, self._horizon = search.automaton, search.sets(), horizon
         self._limits = search.budget.seconds, search.max_depth
         self._clocked: Polyhedra | None = None

@@ -13,11 +13,16 @@ import numpy as np
 from ..budget import Budget, Exhausted
 from ..product import Places
 from .automaton import Exempt, Jump, LinearAutomaton
-from .geometry import Polyhedron, covered, generators, meet
+from .geometry import Polyhedron, covered, freed, generators, meet
+from .liveness import Dead
 from .timing import Passage
 
 # A set that only a larger union covers, or only in more pieces, is searched again, which costs less.
 _MOST_COMPARED, _MOST_PIECES = 100, 24
+
+
+class Crowded(Exception):
+    """A search has made as many sets as it was allowed."""
 
 
 @dataclass(eq=False)
@@ -61,10 +66,14 @@ class _PassedList:
 
 
 class Search:
-    """Iterate over `hits()` to run it. Each hit is a node and its unsafe part."""
+    """Iterate over `hits()` to run it. Each hit is a node and its unsafe part.
 
-    def __init__(self, automaton: LinearAutomaton, budget: Budget, max_depth: int) -> None:
-        self.automaton, self.budget, self.max_depth = automaton, budget, max_depth
+    The values of `dead` variables are forgotten. That changes no verdict, but its hits are no longer exact runs.
+    """
+
+    def __init__(self, automaton: LinearAutomaton, budget: Budget, max_depth: int, dead: Dead | None = None) -> None:
+        self.automaton, self.budget, self.max_depth, self.dead = automaton, budget, max_depth, dead
+        self.most_sets = math.inf  # past which it ends with `Crowded`
         self.starts = automaton.initial()
         self.passed_lists: dict[tuple[Places, Exempt], _PassedList] = {}
         self.transients: list[Node] = []  # states in the middle of a cascade of events
@@ -82,6 +91,8 @@ class Search:
                 for unsafe in self.automaton.unsafe_sets(node.places):
                     if not node.states.is_disjoint_from(unsafe):
                         yield node, meet(node.states, unsafe)
+                if self.budget.sets > self.most_sets:
+                    raise Crowded
                 if node.depth > self.max_depth:
                     raise Exhausted(f"runs of {self.max_depth} edges still reach new states; raise max_depth")
             if not queue:
@@ -113,6 +124,9 @@ class Search:
             self.transients.append(arrival)
             yield arrival
             return
+        if self.dead:
+            names = (name for own, place in zip(self.dead, arrival.places, strict=True) for name in own[place])
+            arrival.states = freed(arrival.states, map(self.automaton.space.index.__getitem__, names))
         nodes = [arrival]
         if not isinstance(arrival.way, Passage) and not arrival.exempt:
             nodes = [node for node in self._flows(arrival) if node.states.contains(arrival.states)][:1] or nodes

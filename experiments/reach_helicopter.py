@@ -1,7 +1,8 @@
-"""Bak and Duggirala's replicated helicopter: how the star engine's cost grows with the dimension.
+"""Bak and Duggirala's replicated helicopter: how the cost of a verdict grows with the dimension.
 
-    python experiments/reach_helicopter.py heli_large.xml [--copies 1 4 16 36] [--hidden] [--expressions]
+    python experiments/reach_helicopter.py heli_large.xml [--copies 1 4 16 36] [--hidden] [--expressions] [--flowpipe]
 
+The star engine decides the paper's two properties. The flowpipe engine gets bounds 2% above and below the peak.
 With --hidden, a random orthogonal change of basis makes every flow, the initial set and the property read every
 variable. With --expressions, the model is written out term by term, as one read from a file is.
 Each size runs in a process of its own, so that its peak memory is its own.
@@ -20,7 +21,7 @@ from reach_common import matrices, timed
 import devs_hybrid as dh
 from devs_hybrid.model.matrices import LinearSystem
 
-LEVELS = {0.4377: "safe", 0.4376: "unsafe"}
+LEVELS = {"star": {0.4377: "safe", 0.4376: "unsafe"}, "flowpipe": {0.4464: "safe", 0.4289: "unsafe"}}
 
 
 def replicated(one, copies, hidden, expressions):
@@ -43,14 +44,13 @@ def peak_mebibytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def measure(one, copies, hidden, expressions):
-    import_module("devs_hybrid.analysis.star")
+def measure(one, copies, hidden, expressions, engine):
+    import_module(f"devs_hybrid.analysis.{engine}")
+    options = {"until": 30, "max_seconds": math.inf} | ({"step": 0.1} if engine == "star" else {})
     (model, quantity), building = timed(replicated, one, copies, hidden, expressions)
     seconds = []
-    for level, expected in LEVELS.items():
-        verdict, taken = timed(
-            dh.verify, model, f"{quantity} >= {level}", "star", step=0.1, until=30, max_seconds=math.inf
-        )
+    for level, expected in LEVELS[engine].items():
+        verdict, taken = timed(dh.verify, model, f"{quantity} >= {level}", engine, **options)
         if verdict.status != expected:
             raise SystemExit(f"x8 >= {level} should be {expected}, but is {verdict!r}")
         seconds.append(taken)
@@ -64,12 +64,13 @@ def main():
     parser.add_argument("--copies", type=int, nargs="+", default=[1, 4, 16, 36])
     parser.add_argument("--hidden", action="store_true")
     parser.add_argument("--expressions", action="store_true")
+    parser.add_argument("--flowpipe", dest="engine", action="store_const", const="flowpipe", default="star")
     args = parser.parse_args()
     one = matrices(dh.load(args.path))
     print("| Copies | Dimensions | Build (s) | Safe (s) | Unsafe (s) | Peak (MiB) |\n|---|---|---|---|---|---|")
     for copies in args.copies:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            print(pool.submit(measure, one, copies, args.hidden, args.expressions).result(), flush=True)
+            print(pool.submit(measure, one, copies, args.hidden, args.expressions, args.engine).result(), flush=True)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
     parser.add_argument("--unsafe", metavar="CONDITION", help="by default the example's own, or that of the .cfg")
     parser.add_argument("--engine", help="polyhedra, flowpipe, star or timed")
-    parser.add_argument("--until", type=float, metavar="TIME", help="the horizon; the flowpipe and star engines need one")
+    parser.add_argument(
+        "--until", type=float, metavar="TIME", help="the horizon; the flowpipe and star engines need one"
+    )
     parser.add_argument("--max-seconds", type=float, metavar="S", help="answer 'unknown' after this long")
 
     group = parser.add_argument_group("results")

@@ -25,7 +25,7 @@ def test_listed_options_are_the_engines_own(engine):
     [
         (line(-1), {}, "polyhedra"),
         (line(-1), {"step": 0.1, "until": 1}, "star"),
-        (line("-x"), {"until": 1}, "star"),
+        (line("-x"), {"until": 1}, "flowpipe"),
         (line("-x"), {"quantum": 0.5, "bounds": {"x": (-2, 2)}}, "timed"),
     ],
 )
@@ -52,7 +52,9 @@ def test_a_choice_that_cannot_be_made_is_explained(options, message):
 
 
 def test_when_no_engine_fits_each_says_why():
-    with pytest.raises(dh.ModelError, match=r"(?s)no engine.*polyhedra: .*x\^2.*star: .*x\^2.*timed: .*finite range"):
+    with pytest.raises(
+        dh.ModelError, match=r"(?s)no engine.*polyhedra: .*x\^2.*flowpipe: .*x\^2.*timed: .*finite range"
+    ):
         dh.verify(line("x^2", (0, float("inf"))), "x > 4", until=1)
 
 
@@ -117,4 +119,8 @@ def test_command_takes_the_property_from_a_spaceex_configuration(tmp_path, capsy
     (tmp_path / "decay.cfg").write_text("\n".join([*settings, "sampling-time = 0.25", "time-horizon = 1"]))
     assert main(["verify", str(tmp_path / "decay.xml"), "--json"]) == 1
     result = json.loads(capsys.readouterr().out)
+    assert (result["engine"], result["covers"]) == ("flowpipe", "time")  # the sampling time is only a hint
+    assert main(["verify", str(tmp_path / "decay.xml"), "--engine", "star", "--json"]) == 1
+    result = json.loads(capsys.readouterr().out)
+    assert result["covers"] == "samples"
     assert result["details"]["step"] == 0.25 and result["counterexample"]["end_time"] == 0.75

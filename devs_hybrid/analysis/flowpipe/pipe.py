@@ -14,7 +14,7 @@ from ...expressions.linear import CLOCK, Cell
 from ..affine.predicate import Constraint, Predicate, Solver
 from ..affine.stars import Star
 from ..budget import Budget
-from .clocks import Exact, Timing, timing
+from .clocks import Exact, Timing, timing, value_of
 from .sets import any_inputs, at_most_zero, extent, within
 from .system import ContinuousSystem, Domain, Exit
 from .tube import Block, Sample, Tube
@@ -73,10 +73,11 @@ class Piece:
     exact: Exact
     window: Window | None = None
     entries: dict[Domain, tuple[float, float, int]] = field(default_factory=dict)  # last times, and stalls so far
+    since: float = 0.0  # no run enters earlier, though the star may have grown to say so
 
     def times(self, system: ContinuousSystem) -> tuple[float, float]:
         low, high = extent(self.star, system.coordinates.rows([{CLOCK: 1}])[0], Solver(self.star.predicate))
-        return max(low, 0.0), high
+        return max(low, self.since), max(high, self.since)
 
 
 class Pipe:
@@ -116,6 +117,7 @@ class Pipe:
             self.stay = None
             return
         ways = [(way, when) for way in self.system.exits(self.piece.domain) if (when := self.timing(way.cell))]
+        ways = [(way, when) for way, when in ways if not self._is_barred(way)]
         cells = [self.stay.rest, *(when.rest for _, when in ways)]
         rows, tests = watched(self.system, cells)
         found: list[list[Step]] = [[] for _ in ways]
@@ -127,6 +129,11 @@ class Pipe:
             zooms = 2 + self.precision.level if way.target else _MOST_ZOOMS
             for run in _runs(steps):
                 yield from (Window(self, way, when, *times) for times in self._narrowed(run, when, test, zooms))
+
+    def _is_barred(self, way: Exit) -> bool:
+        """This proves a bound such as `x > 22` for runs that start right on it, where any enclosure would fail."""
+        values = (value_of(form, self.piece.exact) for form in way.barriers)
+        return any(value is not None and value >= 0 for value in values)
 
     def _sweep(self, tube: Tube, test: list[int]) -> Iterator[tuple[Block, int]]:
         """Blocks, and how many of their steps some run may start without having left the domain."""

@@ -116,9 +116,8 @@ class Search:
         entries = entries | {domain: (earliest, latest, stalls + 1 if has_stalled else 0)}
         exact = _common([piece.exact for piece in pieces])
         star = joined([piece.star for piece in pieces]) if pieces[0].window else pieces[0].star
-        return Piece(
-            domain, pinned(star, exact, self.system.coordinates), exact, pieces[len(pieces) // 2].window, entries
-        )
+        star = pinned(star, exact, self.system.coordinates)
+        return Piece(domain, star, exact, pieces[len(pieces) // 2].window, entries, earliest)
 
     def _unless_covered(self, piece: Piece) -> Piece | None:
         """Zeno runs never reach the horizon, so the search must close on them: with a box that they cannot leave."""
@@ -128,7 +127,7 @@ class Search:
         coordinates, solver = self.system.coordinates, Solver(piece.star.predicate)
         low, high = np.array([extent(piece.star, row, solver) for row in np.eye(len(coordinates))]).T
         clock = coordinates.index[CLOCK]
-        low[clock], high[clock] = max(low[clock], 0.0), float(self.system.until)
+        low[clock], high[clock] = max(low[clock], piece.since), float(self.system.until)
         if box and box.exact.items() <= piece.exact.items() and (box.low <= low).all() and (high <= box.high).all():
             return None
         if not has_stalled:
@@ -139,11 +138,11 @@ class Search:
         # A side that has to move goes a little further, and more so each time, so that it comes to rest.
         extra = self.precision.tolerance * 1.25**box.widenings * (np.maximum(high, box.high) - np.minimum(low, box.low))
         low, high = np.where(low < box.low, low - extra, box.low), np.where(high > box.high, high + extra, box.high)
-        low[clock], exact = max(low[clock], 0.0), _common([box.exact, piece.exact])
+        low[clock], exact = max(low[clock], min(piece.since, box.low[clock])), _common([box.exact, piece.exact])
         self._boxes[piece.domain] = _Box(low, high, exact, box.widenings + 1)
         basis = np.diag(0.5 * (high - low))[:, high > low]
         star = Star.fresh(0.5 * (low + high), basis, Predicate.cube(basis.shape[1]))
-        return replace(piece, star=star, exact=exact)
+        return replace(piece, star=star, exact=exact, since=low[clock])
 
 
 def _common(values: Sequence[Exact]) -> Exact:

@@ -35,6 +35,8 @@ from ..affine.system import AffineSystem, disjoint, is_possible
 from ..product import Places, Transition
 from .flow import Flow
 
+_MOST_ELIMINATED = 64  # coordinates up to which a barrier is sought, in exact arithmetic
+
 
 @dataclass(eq=False)
 class Domain:
@@ -65,6 +67,7 @@ class Exit:
     transition: Transition | None = None
     slides: bool = False
     borders: Sequence[Form] = ()  # of the strict guards that were closed
+    barriers: Sequence[Form] = ()  # that must be negative, and that the flow cannot make so
 
     @cached_property
     def equalities(self) -> list[Form]:
@@ -170,10 +173,21 @@ class ContinuousSystem(AffineSystem):
 
     def _exits(self, domain: Domain) -> list[Exit]:
         unsafe = self.product.unsafe_region(self.unsafe, domain.places)
-        exits = [way for cell in unsafe for way in self._ways(cell + domain.condition + (self.horizon,))]
+        exits = [
+            replace(way, barriers=[form for form, strict in way.cell if strict and self._repels(domain, form)])
+            for cell in unsafe
+            for way in self._ways(cell + domain.condition + (self.horizon,))
+        ]
         if domain.kind != "transient":
             exits += (way for transition in self.transitions(domain.places) for way in self._jumps(domain, transition))
         return exits + (list(self._crossings(domain)) if domain.kind == "flowing" else [])
+
+    def _repels(self, domain: Domain, form: Form) -> bool:
+        """Whether a form grows wherever in a domain it is zero."""
+        if len(self.coordinates) > _MOST_ELIMINATED:
+            return False
+        falling = Atom(self._rate(form, domain.flow, -1))
+        return not is_possible((*domain.cell, Atom(form), Atom(scaled(form, -1)), falling))
 
     def _ways(self, condition: Cell, target: Domain | None = None, transition: Transition | None = None) -> list[Exit]:
         cells = self._without_inputs(condition, transition.choices if transition else ())

@@ -44,12 +44,18 @@ class _Curvature:
 
     def __init__(self, flow: Flow, columns: np.ndarray) -> None:
         velocities = flow.rates @ columns
-        self.speeds, self.accelerations = np.abs(velocities).sum(axis=1), flow.rates @ velocities
+        self.sizes, self.speeds = np.abs(columns).sum(axis=1), np.abs(velocities).sum(axis=1)
+        self.accelerations = flow.rates @ velocities
 
-    def over_steps(self, rows: np.ndarray, third: np.ndarray, envelope: np.ndarray, step: float) -> np.ndarray:
-        """It is exact at the samples, and keeps near its own chord by a cruder bound on the fourth derivative."""
+    def over_steps(self, rows: np.ndarray, derived: np.ndarray, envelope: np.ndarray, step: float) -> np.ndarray:
+        """It is exact at the samples, and keeps near its own chord by a cruder bound on the fourth derivative.
+
+        `derived` holds the sizes of the rows' first and third derivatives. In a stiff flow the third is mostly
+        rounding; but a slope of at most M keeps a function as near its chord as a curvature of 4 M / step does.
+        """
         exact = np.abs(_times(rows, self.accelerations)).sum(axis=2)
-        return np.maximum(exact[:-1], exact[1:]) + chord_error(step, third @ (envelope @ self.speeds))
+        smooth = np.maximum(exact[:-1], exact[1:]) + chord_error(step, derived[1] @ (envelope @ self.speeds))
+        return np.fmin(smooth, 4.0 * derived[0] @ (envelope @ self.sizes) / step)
 
 
 class Tube:
@@ -116,14 +122,15 @@ class Block:
         self.rows, self.times = rows, first.time + step * np.arange(count + 1)
         self.offsets, self.slopes = rows @ star.center, _times(rows, star.basis)
         self.middle, self.radius = self.offsets + self.slopes @ tube.middle, np.abs(self.slopes) @ tube.radius
-        third = np.abs(_times(_times(_times(rows[:-1], flow.rates), flow.rates), flow.rates))
-        self.bend = chord_error(step, tube.of_states.over_steps(rows, third, flow.envelope(step), step))
+        rates = _times(rows[:-1], flow.rates)
+        derived = np.abs([rates, _times(_times(rates, flow.rates), flow.rates)])
+        self.bend = chord_error(step, tube.of_states.over_steps(rows, derived, flow.envelope(step), step))
         # Inputs add the integral of |effects|, which the trapezoids and their `slacks` bound from above.
         self.effects = rows @ flow.push
         self.slacks = self.gains = np.zeros_like(self.bend)
         self.deviation = self.bend
         if flow.push.size:
-            curvature = tube.of_inputs.over_steps(rows, third, flow.envelope(step), step)
+            curvature = tube.of_inputs.over_steps(rows, derived, flow.envelope(step), step)
             self.slacks, sizes = 2.0 / 3.0 * step * chord_error(step, curvature), np.abs(self.effects).sum(axis=2)
             self.gains = 0.5 * step * (sizes[:-1] + sizes[1:]) + self.slacks
             self.deviation = self.bend + self.slacks + step / 8.0 * np.abs(np.diff(self.effects, axis=0)).sum(axis=2)

@@ -189,10 +189,15 @@ def difference(first: Polyhedron, second: Polyhedron) -> list[Polyhedron]:
     return pieces
 
 
-def covered(polyhedron: Polyhedron, others: Iterable[Polyhedron], most_pieces: float = math.inf) -> bool:
+def covered(polyhedron: Polyhedron, others: Sequence[Polyhedron], most_pieces: float = math.inf) -> bool:
     """Whether a union contains a polyhedron. Past `most_pieces` the answer is no."""
+    inside, corners = ppl.Poly_Gen_Relation.subsumes(), [g for g in polyhedron.minimized_generators() if g.is_point()]
+    held = [{i for i, corner in enumerate(corners) if other.relation_with(corner).implies(inside)} for other in others]
+    if len(set().union(*held)) < len(corners):
+        return False
     left = [polyhedron]
-    for other in others:
+    # Those that hold the most corners go first, as they tend to leave the fewest pieces.
+    for _, other in sorted(zip(held, others, strict=True), key=lambda pair: -len(pair[0])):
         left = [piece for part in left for piece in difference(part, other)]
         if not left or len(left) > most_pieces:
             break

@@ -6,14 +6,13 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from ..budget import Budget, Exhausted
 from ..product import Places
 from .automaton import Exempt, Jump, LinearAutomaton
-from .geometry import Polyhedron, covered, freed, generators, meet
+from .geometry import Polyhedron, covered, freed, meet
 from .liveness import Dead
 from .timing import Passage
 
@@ -52,7 +51,7 @@ class _PassedList:
             return False
         near = np.flatnonzero((boxes >= -np.roll(box, len(box) // 2)).all(axis=1))
         if len(near) > 1 and (boxes[near].max(axis=0) >= box).all():
-            others = (self.nodes[i].states for i in near[::-1][:_MOST_COMPARED])
+            others = [self.nodes[i].states for i in near[::-1][:_MOST_COMPARED]]
             if covered(states, others, _MOST_PIECES):
                 return False
         for i in np.flatnonzero((boxes <= box).all(axis=1)):
@@ -151,16 +150,20 @@ class Search:
 
 
 def _box(polyhedron: Polyhedron) -> np.ndarray:
-    corners, rays = generators(polyhedron)
-    points = np.array([[_rounded(value) for value in corner] for corner in corners])
-    box = np.concatenate([points.max(axis=0), -points.min(axis=0)])
-    for ray in rays:
-        box[[value > 0 for value in ray] + [value < 0 for value in ray]] = math.inf
-    return box
+    size, points = polyhedron.space_dimension(), []
+    for generator in polyhedron.minimized_generators():
+        values = [*map(int, generator.coefficients()), *[0] * size][:size]
+        if generator.is_line_or_ray():  # NaN leaves a coordinate to the corners
+            ray = [math.nan if not value else math.inf if value > 0 else -math.inf for value in values]
+            points += [ray, [-value for value in ray]] if generator.is_line() else [ray]
+        else:
+            divisor = int(generator.divisor())
+            points.append([_rounded(value, divisor) for value in values])
+    return np.concatenate([np.fmax.reduce(points), -np.fmin.reduce(points)])
 
 
-def _rounded(value: Fraction) -> float:
+def _rounded(numerator: int, denominator: int) -> float:
     try:
-        return float(value)
+        return numerator / denominator
     except OverflowError:
-        return math.inf if value > 0 else -math.inf
+        return math.inf if numerator > 0 else -math.inf

@@ -18,10 +18,11 @@ from .attempt import Attempt, Choices
 from .traces import Leg, Trace
 
 _SEEDS = [{}, {"time": 0.0}, {"time": 1.0}, *({"time": t, "value": v} for v in (0.0, 1.0) for t in (0.0, 1.0))]
+_SETTING_UP = 100  # what building and reading a simulation costs, in steps
 
 
 class Falsifier:
-    """Each search takes at most some `seconds` of processor time, and stops at the `deadline` in any case.
+    """Each search takes about so many `steps` of the simulator, and stops at the `deadline` in any case.
 
     `escaped` holds the variables that a run was seen to take out of their bounds.
     """
@@ -29,7 +30,7 @@ class Falsifier:
     def __init__(self, abstraction: Abstraction, deadline: float, seed: int = 0) -> None:
         self.problem, self.grids, self.deadline = abstraction.problem, abstraction.grids, deadline
         self.escaped: set[Any] = set()
-        self.attempts, self._random, self._ends = 0, Random(seed), 0.0
+        self.attempts, self._random, self._steps_left = 0, Random(seed), 0.0
         self._runs: dict[str, Run | None] = {}
         self._options: dict[str, Any] = {}
         if abstraction.qss:
@@ -38,11 +39,11 @@ class Falsifier:
             self._options = {"method": "qss1", "quantum": quanta}
         self.finder = Finder(self.problem.model, self.problem.resolved, self.problem.property, **self._options)
 
-    def along(self, trace: Trace, attempts: int, seconds: float) -> Run | None:
+    def along(self, trace: Trace, attempts: int, steps: float) -> Run | None:
         """Follow the trace; then, in case its switches mislead, try without them."""
         plans = [trace.legs, [Leg([])]] if len(trace.legs) > 1 else [trace.legs or [Leg([])]]
         for legs, share in zip(plans, (0.65, 0.35) if len(plans) > 1 else (1.0,), strict=True):
-            self._ends = time.thread_time() + share * seconds
+            self._steps_left = share * steps
             if found := self._climb(legs, self._horizon(trace.duration), round(share * attempts)):
                 return found
         return None
@@ -100,7 +101,9 @@ class Falsifier:
         )
 
     def _trial(self, until: float, policy: Script) -> Run | None:
-        return trial(self.problem.model, until, policy=policy, **self._options)
+        run = trial(self.problem.model, until, policy=policy, **self._options)
+        self._steps_left -= _SETTING_UP + (run.steps if run else 0)
+        return run
 
     def _is_late(self) -> bool:
-        return time.thread_time() > self._ends or time.monotonic() > self.deadline
+        return self._steps_left <= 0 or time.monotonic() > self.deadline

@@ -22,6 +22,7 @@ from .uppaal import verifyta
 CHECKERS = ("builtin", "verifyta")
 _ATTEMPTS = 120  # at a real run, for the first trace
 _FALSIFYING = 0.1  # the share of the time that those may take; later traces get less
+_STEPS_PER_SECOND = 6000  # that share is counted in simulated steps, so that a busy machine finds the same run
 _COARSER = "take a larger quantum or narrower bounds"
 _CLOSE = "the property may hold with too little margin for these levels: make the quantum smaller"
 
@@ -79,7 +80,8 @@ class Refinement(Budget):
     def _falsify(self, effort: float, deadline: float) -> tuple[Run | None, set[Any]]:
         """A counterexample if one is found, and the variables that real runs take out of their bounds."""
         falsifier = Falsifier(self.abstraction, deadline, seed=self.attempts)
-        run = falsifier.along(self.trace or Trace(UNSAFE), round(effort * _ATTEMPTS), self._share(effort * _FALSIFYING))
+        steps = _STEPS_PER_SECOND * self._share(effort * _FALSIFYING)
+        run = falsifier.along(self.trace or Trace(UNSAFE), round(effort * _ATTEMPTS), steps)
         self.attempts += falsifier.attempts
         if self.finder.near_miss is None:
             self.finder.near_miss = falsifier.finder.near_miss

@@ -42,7 +42,7 @@ def test_trimming_keeps_few_constraints():
 
 def test_verdict_states_its_step_and_horizon():
     verdict = dh.verify(line("-x", 1), "x > 2", step=0.3, until=1)
-    assert "sampled every 0.3 up to t = 0.9" in verdict.reason and "between samples" in verdict.reason
+    assert "sampled every 0.3 up to t = 1" in verdict.reason and "between samples" in verdict.reason
 
 
 def test_bounds_match_the_matrix_exponential_in_40_dimensions():

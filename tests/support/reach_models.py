@@ -1,4 +1,4 @@
-"""Models, random and fixed, for the tests of the star and polyhedra engines."""
+"""Models, random and fixed, for the tests of the engines that compute reachable sets."""
 
 from hypothesis import strategies as st
 
@@ -12,6 +12,20 @@ def oscillator():
 
 def line(rate=1, start=0, invariant=None, **more):
     return dh.Automaton("line", state={"x": start}, **more).location("a", flow={"x": rate}, invariant=invariant)
+
+
+def room():
+    """A thermostat that counts how often it switches off."""
+    model = dh.Automaton("room", state={"x": 20, "n": 0})
+    model.location("on", {"x": "40 - x"}, "x <= 22").location("off", {"x": "-x"}, "x >= 18")
+    return model.edge("on", "off", "x >= 22", {"n": "n + 1"}).edge("off", "on", "x <= 18")
+
+
+def sampled_loop():
+    """Once a second it passes through a location in which no time passes."""
+    loop = dh.Automaton("loop", state={"x": 1, "c": 0, "n": 0})
+    loop.location("wait", {"x": "-x", "c": 1}, "c <= 1").location("think", {"c": 1}, "c <= 0")
+    return loop.edge("wait", "think", "c >= 1", {"c": 0}).edge("think", "wait", reset={"n": "n + 1"})
 
 
 def fischer(count, a, b, wait=">"):

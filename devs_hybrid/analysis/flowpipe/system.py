@@ -109,8 +109,10 @@ class ContinuousSystem(AffineSystem):
 
     def _domains(self, places: Places) -> list[Domain]:
         stay, domains = both(disjoint(self.product.invariant(places)), self._calm(places)), []
-        read = names_of(sum((*stay, *(case for case, _ in self.modes(places))), ())) & self.inputs
-        if read and len(stay) * len(self.modes(places)) > 1:
+        # An input could make a run change domains infinitely often, unless they all ask the same of it.
+        parts = [written + case for written in stay for case, _ in self.modes(places)]
+        asked = (atom for part in parts for atom in part if atom.form.keys() & self.inputs)
+        if read := names_of([atom for atom in asked if not all(atom in part for part in parts)]) & self.inputs:
             raise Misfit(
                 f"{self.product.resolved.name}, location {self.product.label(places)!r}: the flowpipe engine cannot "
                 f'take a kink or an "or" that the input {min(read)} decides; use engine="timed" or "star"'

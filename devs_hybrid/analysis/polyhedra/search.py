@@ -112,9 +112,8 @@ class Search:
         old = self.automaton
         if not any(map(old.differs_on_borders, self.sets())):
             return None
-        return Search(
-            LinearAutomaton(old.product, old.unsafe, old.until, old.constants, True), self.budget, self.max_depth
-        )
+        wider = LinearAutomaton(old.product, old.unsafe, old.until, old.constants, True)
+        return Search(wider, self.budget, self.max_depth)
 
     def _keep(self, arrival: Node) -> Iterator[Node]:
         """Store what is new of a set. It is let flow first, as it is mostly a part of what it flows to."""

@@ -82,9 +82,10 @@ class Replay:
         self._let_off = max(self._let_off, values.max(initial=0.0))
         # On its border, only a polynomial in time is exact. Anything else may just be creeping up to it.
         is_exact = ~(rates @ dynamics.rates @ dynamics.rates).any(axis=1) | (not steps and not way.tail)
+        is_exact |= ~(np.abs(rows) @ self._size).astype(bool)  # all its terms have always been zero
         is_flat = np.array([(rows == -row).all(axis=1).any() for row in rows], dtype=bool)
         is_there = is_flat | (values <= np.where(is_exact, rounding, -rounding))
-        self.is_valid &= not way.is_unsafe or bool(is_there.all())
+        self.is_valid &= not (way.is_unsafe or way.transition) or bool(is_there.all())
 
     def _flow_on(self, domain: Domain) -> None:
         """The short step from the last sample to the horizon."""

@@ -4,6 +4,7 @@ import pytest
 from reach_models import fischer, line
 
 import devs_hybrid as dh
+from devs_hybrid.analysis.polyhedra import checking
 
 
 def status(model, unsafe=None, **options):
@@ -50,6 +51,16 @@ def test_fischer(a, b, wait, expected):
     model, both_in = fischer(2, a, b, wait), "at(p1.in) and at(p2.in)"
     assert status(model, both_in) == expected
     assert ("border" in dh.verify(model, both_in).reason) == (wait == ">")
+
+
+def test_forgetting_dead_clocks_changes_no_answer(monkeypatch):
+    both_in = "at(p1.in) and at(p2.in)"
+    whole = dh.verify(fischer(2, 1, 2, ">="), both_in)
+    monkeypatch.setattr(checking, "_MOST_EXACT", 1)
+    short = dh.verify(fischer(2, 1, 2, ">="), both_in)
+    assert short.status == "safe" and short.details["sets"] < whole.details["sets"]
+    assert short.reach.bounds("p1.x", "at(p1.in)") == (0, 0)  # it is dead there
+    assert status(fischer(2, 2, 2, ">="), both_in) == "unsafe"
 
 
 def test_synthesis_of_two_parameters():

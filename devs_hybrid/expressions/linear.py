@@ -140,7 +140,7 @@ class _Unreadable(Exception):
 
 def rational(number: Any) -> Fraction:
     if not number.is_Rational:
-        raise _Unreadable(number, 'is not rational; write it as a decimal, or use engine="star"')
+        raise _Unreadable(number, 'is not rational; write it as a decimal, or use engine="flowpipe"')
     return Fraction(number.p, number.q)
 
 
@@ -180,7 +180,7 @@ class Linearizer:
         cases = self.cases(expression, where, here)
         if len(cases) != 1:
             raise self.misfit(
-                where, expression, 'has a kink; give each side a location, or use engine="star" or "timed"'
+                where, expression, 'has a kink; give each side a location, or use engine="flowpipe" or "timed"'
             )
         return cases[0][1]
 

@@ -21,7 +21,7 @@ class LinearSystem(Automaton):
     """The automaton `x' = A x + B u`, with the states `x1`, `x2`, ... and the free inputs `u1`, `u2`, ....
 
     `initial` and `inputs` hold a number or a `(low, high)` range for each. With `basis`, the initial states are
-    `basis @ z` for every `z` within `initial`. The star engine reads the matrices as they are; the expressions, which
+    `basis @ z` for every `z` within `initial`. The linear engines read the matrices as they are; the expressions, which
     take minutes for a million entries, are written only when something else asks for them.
     """
 

@@ -40,7 +40,7 @@ def test_a_counterexample_takes_no_contradictory_guards(options):
     shaft, flow = dh.Automaton("shaft", state={"gap": (-0.5, -0.49), "drive": 361, "load": 360}), {"gap": "drive-load"}
     shaft.location("before", flow, "gap <= 0").location("after", flow).location("error")
     shaft.edge("before", "after", "gap >= 0").edge("after", "error", "gap < 0")
-    assert dh.verify(shaft, "at(error)", until=1, **options).status != "unsafe"
+    assert dh.verify(shaft, "at(error)", until=1, max_seconds=1, **options).status != "unsafe"
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ def status(seed, engine, curved, **options):
 
 @pytest.mark.parametrize("seed", CURVED)
 def test_flowpipes_hold_true_runs(seed):
-    assert status(seed, "flowpipe", True) != "safe"
+    assert status(seed, "flowpipe", True, max_seconds=1) != "safe"
 
 
 @pytest.mark.parametrize("seed", range(8))

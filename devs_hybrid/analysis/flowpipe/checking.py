@@ -100,7 +100,8 @@ class _Refinement:
             )
         if self.doubt is None:
             return f"no unsafe run was found, but {advice}"
-        when = f"near t = {self.doubt.pipe.earliest + self.doubt.best:.6g}"
+        first, last = (f"{time:.4g}" for time in _times(self.doubt))
+        when = f"near t = {first}" if first == last else f"between t = {first} and {last}"
         if self.doubt.way.slides:
             return f'{when} a run may slide along a border at which a flow jumps; give it edges, or use engine="timed"'
         return (
@@ -109,9 +110,14 @@ class _Refinement:
         )
 
 
+def _times(window: Window) -> tuple[float, float]:
+    pipe = window.pipe
+    return pipe.earliest + window.start, min(pipe.latest + window.end, float(pipe.system.until))
+
+
 def _steps(doubt: Window) -> list[str]:
     return [
-        f"t = {window.pipe.earliest + window.start:.9g} to {window.pipe.latest + window.end:.9g}: {text}"
+        "t = {:.9g} to {:.9g}: {}".format(*_times(window), text)
         for window in path_to(doubt)
         for text in map(
             window.pipe.system.product.describe, window.way.transition.edges if window.way.transition else ()

@@ -109,6 +109,13 @@ class _Program:
         self.state, self.bounds = np.hstack([self.state, columns]), self.bounds + [(low, high)] * columns.shape[1]
         return list(range(first, len(self.bounds)))
 
+    def _point(self) -> np.ndarray:
+        """The guess at 1 and the unknowns so far. At first that is the middle of the initial set, and no delay."""
+        if self.guess is not None:
+            return self.guess[: 1 + len(self.bounds)]
+        low, high, _ = self.star.predicate
+        return np.concatenate([[1.0], 0.5 * (low + high), np.zeros(len(self.bounds) - len(low))])
+
     def _flow(self, window: Window, length: float, radius: float) -> tuple[np.ndarray, list[int]]:
         pipe, flow = window.pipe, window.pipe.piece.domain.flow
         invariant = self.system.coordinates.rows([atom.form for atom in pipe.stay.rest] if pipe.stay else [])
@@ -116,18 +123,17 @@ class _Program:
         while parts > 1 and parts * len(self.path) > _MOST_HOLDS:
             parts //= 2
         pushes, effect = [], flow.held(length / parts)
+        delay = self._add(np.zeros((len(effect), 1)), max(-length / radius, -1.0)) if radius else []
         for part in range(parts):
             if part:
                 self.spared += range(len(self.rows), len(self.rows) + len(invariant))
                 self.rows += list(invariant @ self.state)
             self.state = self.state + flow.change(length / parts) @ self.state
             pushes.append(self._add(effect))
-        delay = []
-        if radius:
-            middle = np.array([1.0, *(0.5 * (a + b) if np.isfinite(b - a) else 0.0 for a, b in self.bounds)])
-            point = self.state @ (middle if self.guess is None else self.guess[: len(middle)])
-            rate = flow.rates @ point + (0.0 if self.guess is None else flow.push @ self.guess[1:][pushes[-1]])
-            delay = self._add(radius * rate[:, None], max(-length / radius, -1.0))
+            if delay:  # it stretches every part, so that the invariant is tested at instants within the stay
+                point = self._point()
+                rate = flow.rates @ (self.state @ point) + flow.push @ point[1:][pushes[-1]]
+                self.state[:, 1 + delay[0]] += radius / parts * rate
         return np.array(pushes, dtype=int).reshape(parts, -1), delay
 
     def _leave(self, window: Window) -> tuple[dict[str, int], dict[str, int]]:

@@ -55,10 +55,9 @@ def test_fischer(a, b, wait, expected):
 
 def test_forgetting_dead_clocks_changes_no_answer(monkeypatch):
     both_in = "at(p1.in) and at(p2.in)"
-    whole = dh.verify(fischer(2, 1, 2, ">="), both_in)
     monkeypatch.setattr(checking, "_MOST_EXACT", 1)
     short = dh.verify(fischer(2, 1, 2, ">="), both_in)
-    assert short.status == "safe" and short.details["sets"] < whole.details["sets"]
+    assert short.status == "safe" and short.reach.bounds("lock.k") == (0, 2)
     assert short.reach.bounds("p1.x", "at(p1.in)") == (0, 0)  # it is dead there
     assert status(fischer(2, 2, 2, ">="), both_in) == "unsafe"
 

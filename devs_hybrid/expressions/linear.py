@@ -179,9 +179,7 @@ class Linearizer:
     def form(self, expression: Expr, where: str, here: Collection[At] = ()) -> Form:
         cases = self.cases(expression, where, here)
         if len(cases) != 1:
-            raise self.misfit(
-                where, expression, 'has a kink; give each side a location, or use engine="flowpipe" or "timed"'
-            )
+            raise self.misfit(where, expression, 'has a kink; give each side a location, or use engine="timed"')
         return cases[0][1]
 
     def misfit(self, where: str, expression: Any, fault: str) -> Misfit:

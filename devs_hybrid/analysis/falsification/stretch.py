@@ -101,9 +101,9 @@ class Stretch:
     def _landmarks(self, expression: Expr) -> Array:
         """Its first few roots, and the extremes at which it may touch zero between two samples."""
         times, values = self.samples, self.value(expression, self.samples)
-        crossing = np.flatnonzero(np.sign(values[:-1]) * np.sign(values[1:]) < 0)[:20]
-        sizes = abs(values)
-        dips = np.flatnonzero((sizes[1:-1] < sizes[:-2]) & (sizes[1:-1] <= sizes[2:]) & (values[:-2] * values[2:] > 0))
+        sides, sizes = np.sign(values), abs(values)
+        crossing = np.flatnonzero(sides[:-1] * sides[1:] < 0)[:20]
+        dips = np.flatnonzero((sizes[1:-1] < sizes[:-2]) & (sizes[1:-1] <= sizes[2:]) & (sides[:-2] * sides[2:] > 0))
         dips = dips[np.argsort(sizes[dips + 1])[:3]]
         lows, highs = np.append(times[crossing], times[dips]), np.append(times[crossing + 1], times[dips + 2])
         signs, is_root = np.sign(np.append(values[crossing], values[dips])), np.arange(len(lows)) < len(crossing)

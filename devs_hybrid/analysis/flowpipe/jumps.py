@@ -50,7 +50,9 @@ def successors(window: Window) -> Iterator[Piece]:
             changed = np.array([name in update for name in coordinates.names])
             star = enlarged(star, domain.flow.rounding * star.size * changed)
         star = pinned(without_inputs(star, coordinates), later, coordinates)
-        yield Piece(way.target, star, later, window, pipe.piece.entries, pipe.earliest)
+        yield Piece(
+            way.target, star, later, window, pipe.piece.entries, pipe.earliest, domain if way.keeps_state else None
+        )
 
 
 def _slices(window: Window) -> Iterator[Star]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -74,6 +75,7 @@ class Piece:
     window: Window | None = None
     entries: dict[Domain, tuple[float, float, int]] = field(default_factory=dict)  # last times, and stalls so far
     since: float = 0.0  # no run enters earlier, though the star may have grown to say so
+    origin: Domain | None = None  # the domain that all its runs have just left with no reset
 
     def times(self, system: ContinuousSystem) -> tuple[float, float]:
         low, high = extent(self.star, system.coordinates.rows([{CLOCK: 1}])[0], Solver(self.star.predicate))
@@ -116,8 +118,8 @@ class Pipe:
         if self.stay is None or self.stay.start > 0:
             self.stay = None
             return
-        ways = [(way, when) for way in self.system.exits(self.piece.domain) if (when := self.timing(way.cell))]
-        ways = [(way, when) for way, when in ways if not self._is_barred(way)]
+        exits = self.system.exits(self.piece.domain, self.piece.origin)
+        ways = [(way, when) for way in exits if (when := self.timing(way.cell)) and not self._is_barred(way)]
         cells = [self.stay.rest, *(when.rest for _, when in ways)]
         rows, tests = watched(self.system, cells)
         found: list[list[Step]] = [[] for _ in ways]
@@ -160,7 +162,9 @@ class Pipe:
         self.cuts += [(float(block.times[k]), constraint) for constraint in constraints if solver.cut(constraint)]
         return True
 
-    def _narrowed(self, run: list[Step], when: Timing, test: list[int], zooms: int) -> Iterator[tuple[float, ...]]:
+    def _narrowed(
+        self, run: list[Step], when: Timing, test: list[int], zooms: int, before: float = math.inf
+    ) -> Iterator[tuple[float, ...]]:
         """Steps that may meet a cell are cut finer, for as long as that rules out much of them."""
         first = next((index for index, step in enumerate(run) if self._meets(step, test)), None)
         if first is None:
@@ -168,15 +172,14 @@ class Pipe:
         last = next(index for index in reversed(range(len(run))) if index == first or self._meets(run[index], test))
         (block, k), (final, j) = run[first], run[last]
         start, end = max(block.times[k], float(when.start)), min(final.times[j + 1], float(when.end))
-        if not (test and zooms and start < end):
+        if not (test and zooms and 0 < end - start < 0.5 * before):
             if start <= end:
                 yield float(start), float(end), min(max(_deepest(run[first : last + 1], test), start), end)
             return
         tube, sample = block.tube, block.sample(k)
         finer = tube.blocks(skip(tube, sample, start), end, _ZOOM)
         for part in _runs([(each, k) for each in finer for k in np.flatnonzero(possible(each, test)).tolist()]):
-            length = part[-1][0].times[part[-1][1] + 1] - part[0][0].times[part[0][1]]
-            yield from self._narrowed(part, when, test, zooms - 1 if length < 0.5 * (end - start) else 0)
+            yield from self._narrowed(part, when, test, zooms - 1, end - start)
 
     def _meets(self, step: Step, test: list[int]) -> bool:
         """Whether the rows may be at most zero together. Each alone may be, over the box of the predicate."""

@@ -117,7 +117,8 @@ class Search:
         exact = _common([piece.exact for piece in pieces])
         star = joined([piece.star for piece in pieces]) if pieces[0].window else pieces[0].star
         star = pinned(star, exact, self.system.coordinates)
-        return Piece(domain, star, exact, pieces[len(pieces) // 2].window, entries, earliest)
+        origin = pieces[0].origin if len({piece.origin for piece in pieces}) == 1 else None
+        return Piece(domain, star, exact, pieces[len(pieces) // 2].window, entries, earliest, origin)
 
     def _unless_covered(self, piece: Piece) -> Piece | None:
         """Zeno runs never reach the horizon, so the search must close on them: with a box that they cannot leave."""
@@ -142,7 +143,7 @@ class Search:
         self._boxes[piece.domain] = _Box(low, high, exact, box.widenings + 1)
         basis = np.diag(0.5 * (high - low))[:, high > low]
         star = Star.fresh(0.5 * (low + high), basis, Predicate.cube(basis.shape[1]))
-        return replace(piece, star=star, exact=exact, since=low[clock])
+        return replace(piece, star=star, exact=exact, since=low[clock], origin=None)
 
 
 def _common(values: Sequence[Exact]) -> Exact:

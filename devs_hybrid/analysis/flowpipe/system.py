@@ -73,6 +73,10 @@ class Exit:
     def equalities(self) -> list[Form]:
         return equalities(self.cell)
 
+    @property
+    def keeps_state(self) -> bool:
+        return not self.transition or all(form == {name: 1} for name, form in self.transition.update.items())
+
 
 class ContinuousSystem(AffineSystem):
     """The runs up to the time `until`, with those of the simulator that touch the borders of strict inequalities."""
@@ -173,7 +177,17 @@ class ContinuousSystem(AffineSystem):
             atoms.append(atom)
         return tuple(atoms)
 
-    def _exits(self, domain: Domain) -> list[Exit]:
+    def _exits(self, domain: Domain, origin: Domain | None) -> list[Exit]:
+        """For runs that came from `origin` with no reset.
+
+        To go straight back reaches nothing new. To go back later, they must arrive at the border from inside.
+        """
+        if origin:
+            return [
+                arrival
+                for way in self.exits(domain, None)
+                for arrival in (self._arrivals(domain, way) if way.target is origin and way.keeps_state else [way])
+            ]
         unsafe = self.product.unsafe_region(self.unsafe, domain.places)
         exits = [
             replace(way, barriers=[form for form, strict in way.cell if strict and self._repels(domain, form)])
@@ -183,6 +197,17 @@ class ContinuousSystem(AffineSystem):
         if domain.kind != "transient":
             exits += (way for transition in self.transitions(domain.places) for way in self._jumps(domain, transition))
         return exits + (list(self._crossings(domain)) if domain.kind == "flowing" else [])
+
+    def _arrivals(self, domain: Domain, way: Exit) -> list[Exit]:
+        if domain.kind != "flowing":
+            return []
+        borders = [form for form, _ in domain.cell if any(parallel(form, zero) for zero in way.equalities)]
+        cells = both([(*way.cell, *(self._outwards(form, domain.flow) for form in borders))])
+        return [replace(way, cell=cell) for cell in cells if is_possible(cell)]
+
+    def _outwards(self, border: Form, flow: Flow) -> Atom:
+        """That a run may be heading out through a border, or along it."""
+        return Atom(scaled(self._rate(border, flow, 1), -1))
 
     def _repels(self, domain: Domain, form: Form) -> bool:
         """Whether a form grows wherever in a domain it is zero."""
@@ -212,7 +237,7 @@ class ContinuousSystem(AffineSystem):
         """A run flows into another domain only at a border of its own at which it is not heading inwards."""
         others = [other for other in self.domains(domain.places) if other.kind == "flowing" and other is not domain]
         for other, border in itertools.product(others, domain.cell[:-1]):
-            outwards = Atom(scaled(self._rate(border.form, domain.flow, 1), -1))
+            outwards = self._outwards(border.form, domain.flow)
             meeting = (*domain.cell, *other.cell, Atom(scaled(border.form, -1)), outwards)
             # A run cannot pass a border on which an urgent edge is enabled, unless that edge has just been taken.
             for way in (way for calm in self._calm(domain.places) for way in self._ways(meeting + calm, other)):

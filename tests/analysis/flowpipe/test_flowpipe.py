@@ -95,6 +95,13 @@ def test_a_start_on_a_bound_may_still_cross_it():
     assert dh.verify(swing, "x > 1", until=7).status == "unsafe"
 
 
+def test_locations_that_share_a_border():
+    """A spring that is four times as stiff on the right. From x = -1 it swings to 1/2, and back in a time of 3 pi/2."""
+    spring = flowing({"x": (-1, -0.99), "v": 0}, {"x": "v", "v": "-x"}, "x <= 0")
+    spring.location("b", {"x": "v", "v": "-4*x"}, "x >= 0").edge("a", "b", "x >= 0").edge("b", "a", "x <= 0")
+    check_peak(spring, "x", 0.5, 8, margin=0.005, where="time >= 5")
+
+
 def test_zeno_runs_are_enclosed():
     assert dh.verify(ball(), "h >= 0.01 and time >= 14", until=20).status == "safe"
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -31,7 +31,7 @@ class Finder:
     def __init__(
         self, model: Part, resolved: Resolved, unsafe: Expr, budget: Budget | None = None, **options: Any
     ) -> None:
-        self.simulate = partial(trial, budget=budget, **options)
+        self.simulate: Callable[..., Run | None] = partial(trial, budget=budget, **options)
         self.model, self.resolved, self.unsafe, self.options = model, resolved, logic.read(unsafe), options
         self.near_miss: float | None = None
         self._evidence: Evidence | None = None
@@ -90,7 +90,8 @@ class Finder:
         starts = [0.0, *(switch.time for switch in run.switches)]
         ends, counts = [*starts[1:], run.end_time], list(range(len(starts)))
         if len(starts) > _MOST_STAYS:
-            here, groups = dict(run.initial_locations), {}
+            here = dict(run.initial_locations)
+            groups: dict[tuple[str, ...], list[int]] = {}
             for count, switch in enumerate([*run.switches, None]):
                 groups.setdefault(tuple(here.values()), []).append(count)
                 here |= {switch.automaton: switch.target} if switch else {}
@@ -100,13 +101,8 @@ class Finder:
                 times = np.linspace(np.take(starts, group), np.take(ends, group), 17, axis=1)[:, :-1]
                 counts += np.array(group)[view.may_hold(self.unsafe, times).any(axis=1)].tolist()
         for count in sorted(counts)[:_MOST_STAYS]:
-            places = places_after(self.resolved, run, count)
-            yield (
-                count,
-                Stretch(
-                    run, starts[count], ends[count], places, count < len(run.switches) and ends[count] > starts[count]
-                ),
-            )
+            cut = count < len(run.switches) and ends[count] > starts[count]
+            yield count, Stretch(run, starts[count], ends[count], places_after(self.resolved, run, count), cut)
 
 
 def blocked_note(time: float, runs: str = "every run") -> str:

@@ -103,7 +103,7 @@ class _Refinement:
         first, last = (f"{time:.4g}" for time in _times(self.doubt))
         when = f"near t = {first}" if first == last else f"between t = {first} and {last}"
         if self.doubt.way.slides:
-            return f'{when} a run may slide along a border at which a flow jumps; give it edges, or use engine="timed"'
+            return f'{when} a run may slide along a border at which a flow jumps; use engine="timed"'
         return (
             f"the enclosure meets the unsafe set {when}, but no run was found that is clearly in it"
             f"{self.finder.near_miss_note()}; {advice}"
@@ -116,10 +116,9 @@ def _times(window: Window) -> tuple[float, float]:
 
 
 def _steps(doubt: Window) -> list[str]:
-    return [
-        "t = {:.9g} to {:.9g}: {}".format(*_times(window), text)
-        for window in path_to(doubt)
-        for text in map(
-            window.pipe.system.product.describe, window.way.transition.edges if window.way.transition else ()
-        )
-    ]
+    steps = []
+    for window in path_to(doubt):
+        (first, last), transition = _times(window), window.way.transition
+        edges = map(window.pipe.system.product.describe, transition.edges if transition else ())
+        steps += [f"t = {first:.9g} to {last:.9g}: {edge}" for edge in edges]
+    return steps

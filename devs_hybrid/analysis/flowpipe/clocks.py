@@ -32,7 +32,7 @@ def timing(cell: Cell, exact: Exact, rates: Mapping[str, Fraction], longest: Fra
         if (value := value_of(atom.form, exact)) is None or (longest and atom.form.keys() - rates.keys()):
             rest.append(atom)
         elif not (rate := sum(weight * rates[name] for name, weight in atom.form.items()) if longest else 0):
-            if (value, atom.strict) > (0, False):
+            if value > 0 or (value == 0 and atom.strict):
                 return None
         elif rate > 0:
             end = min(end, (-value / rate, not atom.strict))

@@ -93,7 +93,7 @@ def restricted(star: Star, cell: Cell, coordinates: Coordinates, rounding: float
     """The part of a star within a cell, or None if it has none."""
     rows = coordinates.rows([atom.form for atom in cell])
     solver = within(star, rows @ star.center - rounding * np.abs(rows) @ star.magnitudes(), rows @ star.basis)
-    return solver and star._replace(predicate=solver.predicate)
+    return star._replace(predicate=solver.predicate) if solver else None
 
 
 def pinned(star: Star, exact: Exact, coordinates: Coordinates) -> Star:

@@ -107,9 +107,8 @@ class Pipe:
 
     def predicate(self, time: float) -> Predicate:
         solver = Solver(self.piece.star.predicate)
-        for constraint in [constraint for since, constraint in self.cuts if since <= time][
-            -4 * self.precision.slices :
-        ]:
+        cuts = [constraint for since, constraint in self.cuts if since <= time]
+        for constraint in cuts[-4 * self.precision.slices :]:  # the latest imply most of the others
             solver.add(constraint)
         return solver.predicate
 

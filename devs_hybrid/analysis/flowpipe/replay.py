@@ -143,15 +143,12 @@ class Replay:
         clocks = piece.exact.keys() & piece.domain.steady.keys()
         cell = tuple(atom for atom in way.condition if names_of([atom]) - clocks)
         strict = tuple(Atom(form, True) for form, enters in zip(way.borders, entering, strict=True) if not enters)
-        self.is_true &= self._hold(cell, self.state, known, leg.choices) and self._hold(
-            strict, self.state, exact, leg.choices
-        )
+        self.is_true &= self._hold(cell, self.state, known, leg.choices)
+        self.is_true &= self._hold(strict, self.state, exact, leg.choices)
         if way.transition:
             update = way.transition.update
-            rows, changed = (
-                self.coordinates.rows([*update.values()], leg.choices),
-                [self.coordinates.index[k] for k in update],
-            )
+            rows = self.coordinates.rows([*update.values()], leg.choices)
+            changed = [self.coordinates.index[name] for name in update]
             before, rounding = np.append(self.state, list(leg.choices.values())), np.zeros(len(self.state))
             rounding[changed] = flow.rounding * np.abs(rows) @ np.abs(before)
             self.state[changed], self.errors[changed] = rows @ before, rows[:, : len(self.state)] @ self.errors
@@ -159,13 +156,10 @@ class Replay:
             self.zeros = [form for form in self.zeros if not form.keys() & update.keys()]
 
     def _hold(self, cell: Cell, state: np.ndarray, exact: Exact, choices: dict[str, float]) -> bool:
-        rows, point = (
-            self.coordinates.rows([atom.form for atom in cell], choices),
-            np.append(state, [*choices.values()]),
-        )
-        errors = np.abs(rows[:, : len(state)] @ self.errors).sum(axis=1) + len(point) * 2.0**-52 * np.abs(
-            rows
-        ) @ np.abs(point)
+        rows = self.coordinates.rows([atom.form for atom in cell], choices)
+        point = np.append(state, [*choices.values()])
+        rounding = len(point) * 2.0**-52 * np.abs(rows) @ np.abs(point)
+        errors = np.abs(rows[:, : len(state)] @ self.errors).sum(axis=1) + rounding
         given = exact | {name: Fraction(value) for name, value in choices.items()}
         for (form, strict), top in zip(cell, rows @ point + errors, strict=True):
             value = 0 if self._is_zero(form, {}) else value_of(form, given)

@@ -71,10 +71,8 @@ class _Program:
         self.path, self.lengths, self.radii, self.guess = path, lengths, radii, guess
         self.system, self.star = path[0].pipe.system, path[0].pipe.piece.star
         low, high, constraints = self.star.predicate
-        self.state, self.bounds = (
-            np.column_stack([self.star.center, self.star.basis]),
-            list(zip(low, high, strict=True)),
-        )
+        self.state = np.column_stack([self.star.center, self.star.basis])
+        self.bounds = list(zip(low, high, strict=True))
         self.rows = [np.append(-limit, row) for row, limit in constraints]
         self.deepened: list[int] = []  # the rows that are to be as far below zero as they can
         self.spared: list[int] = []  # and those that are to be a little below it, if they can
@@ -148,9 +146,8 @@ class _Program:
         own, flat = {id(atom.form) for atom in window.pipe.piece.domain.cell}, equalities(cell)
         for atom, row in zip(cell, coordinates.rows([atom.form for atom in cell], names) @ whole, strict=True):
             if not any(parallel(atom.form, form) for form in flat):
-                (self.deepened if way.target is None and id(atom.form) not in own else self.spared).append(
-                    len(self.rows)
-                )
+                is_property = way.target is None and id(atom.form) not in own
+                (self.deepened if is_property else self.spared).append(len(self.rows))
             self.rows.append(row)
         if way.transition:
             changed = [coordinates.index[name] for name in way.transition.update]

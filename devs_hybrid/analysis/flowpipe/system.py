@@ -128,18 +128,9 @@ class ContinuousSystem(AffineSystem):
                 condition = self._closed(written, whole) + case
                 ranges = self._input_ranges(condition)
                 flow = whole if ranges == whole.ranges else Flow(self.coordinates, rates, ranges)
+                borders = _given_borders(written, condition)
                 for cell in filter(is_possible, self._without_inputs(condition)):
-                    domains.append(
-                        Domain(
-                            places,
-                            "flowing",
-                            condition,
-                            (*cell, self.horizon),
-                            flow,
-                            steady,
-                            _given_borders(written, condition),
-                        )
-                    )
+                    domains.append(Domain(places, "flowing", condition, (*cell, self.horizon), flow, steady, borders))
                     cells.append(cell)
             for cell in filter(is_possible, both(complement(cells), self._without_inputs(case))):
                 domains.append(Domain(places, "still", cell, (*cell, self.horizon), whole, steady))

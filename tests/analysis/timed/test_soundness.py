@@ -9,11 +9,11 @@ from timed_following import first_loss, sample_times
 from timed_models import condition, random_fan, random_model
 
 import devs_hybrid as dh
+from devs_hybrid.analysis.falsification.trials import trial
 from devs_hybrid.analysis.timed import conditions, enclosure, integrator
 from devs_hybrid.analysis.timed.abstraction import abstract
 from devs_hybrid.analysis.timed.enclosure import HIGH, LOW
 from devs_hybrid.analysis.timed.fit import Ranges
-from devs_hybrid.analysis.falsification.trials import trial
 from devs_hybrid.expressions.symbolic import TIME
 
 STEADY_SEED = 15  # its model has a constant rate, whose dwell time leaves no room to spare

@@ -14,7 +14,7 @@ from ..atomic.messages import CHOICE
 from ..errors import ModelError, quoted
 from ..expressions.binding import signal_port
 from ..expressions.patterns import Instance
-from ..expressions.symbolic import Expr, Range, show, symbol
+from ..expressions.symbolic import Expr, Range, symbol
 from ..model.automaton import Automaton, Edge, Location
 from ..model.system import Leaf
 from ..numerics.condition import Condition
@@ -35,6 +35,7 @@ class Charting(Start):
         named = {path for move in moves for path in move.rates}
         self.scripted_rates = [name for name in automaton.state if leaf.qualified(name) in named] if named else []
         self.watches: list[tuple[str, str, Condition, int, str]] = []
+        self._outputs: dict[tuple[str, bool], dict[str, Formula]] = {}
         self._flow_expressions = {name: self._flows_in(place) for name, place in self.locations.items()}
         self.flows = {
             variable: self.by_location(
@@ -59,6 +60,15 @@ class Charting(Start):
         if any(edge.call for edge in automaton.edges):
             self.chart.visible = [name for name in (*automaton.state, *automaton.inputs) if name not in parameters]
 
+    def formulas(self, name: str, quantized: bool = True) -> dict[str, Formula]:
+        """By location, those of a variable's flow or of an output."""
+        if name in self.flows:
+            return self.flows[name]
+        if (name, quantized) not in self._outputs:
+            definitions = {key: location.outputs[name] for key, location in self.locations.items()}
+            self._outputs[name, quantized] = self.by_location(definitions, f"output {name}", quantized)
+        return self._outputs[name, quantized]
+
     def by_location(
         self, expressions: Mapping[str, Expr], what: str, quantized: bool, low_flow: bool = False
     ) -> dict[str, Formula]:
@@ -69,7 +79,8 @@ class Charting(Start):
         formulas = {}
         for expression, names in users.items():
             where = f"{self.leaf.name}, location {' or '.join(map(repr, names[:3]))}, {what}"
-            formulas.update(dict.fromkeys(names, self.binder.formula(expression, where, quantized, low_flow)))
+            text = self.locations[names[0]].written.get(what, "")
+            formulas.update(dict.fromkeys(names, self.binder.formula(expression, where, quantized, low_flow, text)))
         return formulas
 
     def levels(self, edge: Edge) -> list[Formula]:
@@ -83,14 +94,15 @@ class Charting(Start):
             flow = written_out(flow, location)
             if isinstance(flow, Range):
                 if all(end.free_symbols <= self.binder.parameters for end in flow):
-                    self._ends(flow, f"location {location.name!r}, flow of {variable}")
+                    what = f"flow of {variable}"
+                    self._ends(flow, f"location {location.name!r}, {what}", location.written.get(what))
                 flow = clipped(choice, flow) if variable in self.scripted_rates else along(flow, choice)
             flows[variable] = flow
         return flows | dict.fromkeys(location.constrained_rates(), choice)
 
     def _mode(self, location: Location) -> Mode:
         where, joint = f"{self.leaf.name}, location {location.name!r}", location.constrained_rates()
-        mode = Mode(location.name, lambda: quoted(show(location.invariant)))
+        mode = Mode(location.name, lambda: quoted(location.written.show("invariant", location.invariant)))
         mode.rates = [
             Rate(name) for name, flow in location.quick_flow.items() if isinstance(flow, Range) and name not in joint
         ]
@@ -100,7 +112,8 @@ class Charting(Start):
             mode.port = f"#invariant({location.name})"
             broken = negated(written_out(location.invariant, location))
             where = f"{where}, invariant"
-            self.watches.append((mode.port, location.name, self.binder.condition(where, broken), BINDING, where))
+            condition = self.binder.condition(where, broken, text=location.written.get("invariant", ""))
+            self.watches.append((mode.port, location.name, condition, BINDING, where))
         return mode
 
     def _joint_rates(self, location: Location, names: list[str], where: str) -> Callable[..., dict[str, float]]:
@@ -131,7 +144,7 @@ class Charting(Start):
         resets = narrowed(resets, invariant) if chooses else resets
 
         def formula(value: Expr, what: str) -> Formula:
-            return self.binder.formula(value, f"{where}, {what}")
+            return self.binder.formula(value, f"{where}, {what}", text=edge.written.get(what, ""))
 
         def bound(name: str, value: Expr | Range) -> Reset:
             if not isinstance(value, Range):
@@ -153,18 +166,19 @@ class Charting(Start):
         # What a Python function or a script will assign cannot be foreseen: the invariant is tested afterwards.
         foreseen = not (edge.call or (chooses and self.settings.script and not edge.on))
         admitted = after_reset(invariant, tuple(resets.items())) if foreseen else sympy.true
+        text = edge.written.get("guard", "")
         if edge.on:
-            jump.guard = self.binder.condition(f"{where}, guard", guard, admitted)
+            jump.guard = self.binder.condition(f"{where}, guard", guard, admitted, text=text)
         elif guard is not sympy.true or admitted is not sympy.true:
             jump.port = f"#guard{index}({edge.source} -> {edge.target})"
-            condition = self.binder.condition(f"{where}, guard", guard, admitted, soon=True)
+            condition = self.binder.condition(f"{where}, guard", guard, admitted, soon=True, text=text)
             role = BINDING if edge.urgent or self.settings.policy == "earliest" else OPTIONAL
             self.watches.append((jump.port, edge.source, condition, role, f"{where}, guard"))
         if chooses and foreseen and not is_narrowed_exactly(edge.reset, invariant):
             if edge.on:
-                jump.skips = self.binder.condition(f"{where}, guard", guard)
+                jump.skips = self.binder.condition(f"{where}, guard", guard, text=text)
             else:
-                skips = self.binder.condition(f"{where}, guard", guard, negated(admitted))
+                skips = self.binder.condition(f"{where}, guard", guard, negated(admitted), text=text)
                 self.watches.append(
                     (f"#skipped{index}({edge.source} -> {edge.target})", edge.source, skips, SKIPPED, where)
                 )

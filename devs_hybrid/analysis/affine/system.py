@@ -45,7 +45,8 @@ class AffineSystem:
         self.matrices = model if bare and isinstance(model, LinearSystem) else None
         resolved = Resolved(bare or model, f"the {engine} engine")
         self.product = Product(resolved, Linearizer(engine, nearly_rational))
-        self.engine, self.unsafe, self.floats = engine, resolved.condition(unsafe), Linearizer(engine, floating)
+        self.engine, self.unsafe = engine, resolved.condition(unsafe)
+        self.floats = Linearizer(engine, floating, self.product.reader.quote)
         self.coordinates = Coordinates(resolved.variables, self._inputs())
         self.modes = cache(self._find_modes)
 

@@ -5,6 +5,7 @@ from reach_models import fischer, line
 
 import devs_hybrid as dh
 from devs_hybrid.analysis.polyhedra import checking
+from devs_hybrid.expressions.linear import Linearizer
 
 
 def status(model, unsafe=None, **options):
@@ -51,6 +52,18 @@ def test_fischer(a, b, wait, expected):
     model, both_in = fischer(2, a, b, wait), "at(p1.in) and at(p2.in)"
     assert status(model, both_in) == expected
     assert ("border" in dh.verify(model, both_in).reason) == (wait == ">")
+
+
+def test_the_property_is_read_once_for_locations_that_it_cannot_tell_apart(monkeypatch):
+    readings, region = [], Linearizer.region
+
+    def counted(self, condition, where, *here):
+        readings.append(where)
+        return region(self, condition, where, *here)
+
+    monkeypatch.setattr(Linearizer, "region", counted)
+    assert status(fischer(2, 1, 2, ">="), "at(p1.in) and at(p2.in)") == "safe"
+    assert readings.count("fischer, unsafe") == 3  # for neither, the first and the second
 
 
 def test_forgetting_dead_clocks_changes_no_answer(monkeypatch):

@@ -150,7 +150,7 @@ def test_reach_answers_questions():
     ("model", "message"),
     [
         (line("-x"), r'flow of x.*"-x".*engine="flowpipe"'),
-        (line(invariant="x*x <= 2"), r'invariant.*"x\^2".*engine="timed"'),
+        (line(invariant="x*x <= 2"), r'invariant.*"x\*x <= 2".*engine="timed"'),
         (line("pi"), "not rational"),
         (line(invariant="x <= u", inputs={"u": (0, 1)}), "free input"),
         (line(0, (0, 1), initially="x > 2"), "no state satisfies"),

@@ -140,7 +140,7 @@ class _Unreadable(Exception):
 
 def rational(number: Any) -> Fraction:
     if not number.is_Rational:
-        raise _Unreadable(number, 'is not rational; write it as a decimal, or use engine="star"')
+        raise _Unreadable(number, 'is not rational; write it as a decimal, or use engine="flowpipe"')
     return Fraction(number.p, number.q)
 
 
@@ -184,9 +184,7 @@ class Linearizer:
     def form(self, expression: Expr, where: str, here: Collection[At] = ()) -> Form:
         cases = self.cases(expression, where, here)
         if len(cases) != 1:
-            raise self.misfit(
-                where, expression, 'has a kink; give each side a location, or use engine="star" or "timed"'
-            )
+            raise self.misfit(where, expression, 'has a kink; give each side a location, or use engine="timed"')
         return cases[0][1]
 
     def misfit(self, where: str, expression: Any, fault: str, part: Any = None) -> Misfit:

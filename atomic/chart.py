@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..numerics.buffers import put
 from ..numerics.clock import RESOLUTION
@@ -98,6 +98,9 @@ class Chart:
     free_inputs: Mapping[str, Ends]
     parameters: Mapping[str, float]
     visible: Sequence[str] = ()  # the signals that a Python function on an edge is given
+    tested_texts: dict[str, set[str]] = field(default_factory=dict)  # by the event whose value is compared with them
+    # By edge and event, the texts among which its formula chooses; none if it passes on what it has heard.
+    sent_texts: dict[tuple[int, str], list[str]] = field(default_factory=dict)
 
 
 class Stay:

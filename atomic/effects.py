@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..errors import quoted, suggestion
 from ..numerics.formula import Breakdown, Signals
@@ -54,13 +54,14 @@ def skipped_reset(where: str) -> str:
     )
 
 
-def called(jump: Jump, chart: Chart, signals: Signals, time: float) -> dict[str, tuple[float, float]]:
-    """What the Python function on an edge assigns."""
+def called(jump: Jump, chart: Chart, signals: Signals, time: float, heard: Any) -> dict[str, tuple[float, float]]:
+    """What the Python function on an edge assigns. `heard` is the value of the event that it waits for."""
     assert jump.call is not None
     where = f"{chart.name}, edge {jump.source.name!r} -> {jump.target.name!r}"
     names = [*chart.visible, jump.on] if jump.on else chart.visible
     try:
-        result = jump.call({"time": time, **chart.parameters, **{name: signals[name](time) for name in names}})
+        values = {"time": time, **chart.parameters, **{name: signals[name](time) for name in names}}
+        result = jump.call(values | ({jump.on: heard} if jump.on and isinstance(heard, str) else {}))
     except (Exception, SystemExit) as error:
         raise Breakdown(f"{where}: its function raised {type(error).__name__}: {error}") from error
     if not isinstance(result, Mapping | None):

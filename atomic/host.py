@@ -1,166 +1,191 @@
-"""The model that lets a user's own atomic model live among automata."""
+"""The model that lets users' own DEVS models live among automata."""
 
 from __future__ import annotations
 
-import copy
 import math
 import numbers
-import traceback
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..devs import pypdevs_adapter
-from ..devs.models import Atomic, Bag
-from ..errors import Error, quoted, suggestion
-from ..model.discrete import Discrete
+from ..devs.agenda import Agenda
+from ..devs.blame import described
+from ..devs.models import Bag
+from ..devs.phases import Timeline
+from ..devs.resultant import TOGETHER, Node, checked_advance, copied
+from ..errors import ModelError, quoted, suggestion
+from ..model.clusters import Cluster
 from ..numerics.accumulation import MOST_AT_ONCE, Accumulation
-from ..numerics.clock import RESOLUTION
 from ..numerics.formula import Breakdown
 from ..numerics.segment import Segment
-from .journal import Journal, Track
+from .journal import Journal
 from .messages import Event
 from .scheduled import Scheduled
+from .supervisor import AT_ONCE
+from .turns import Turns, event_turn, switch_turn
+
+Inputs = dict[Node, list[Any]]
+
+
+def host_port(cluster: Cluster, part: str, port: str) -> str:
+    """The port of a host that stands for one of a part."""
+    return port if part == cluster.name else f"{part}:{port}"
 
 
 class Host(Scheduled):
-    """Simulates its `guest` in model time, with plain values for messages.
+    """Simulates a cluster of discrete parts in model time, with plain values for messages.
 
-    The coordinator's clock runs some ticks past an instant while automata take turns; the guest never sees those.
+    To the automata it behaves as a supervisor does, so that an analysis can put an automaton in its place.
 
-    State          the guest, the time of its next internal transition, and the messages that wait for it
-    Time advance   until that time; one tick after a message or an output, to gather all that belongs in one bag
-    Output         the guest's, as events or as constant segments
-    Internal       make the guest's internal, external or confluent transition
+    State          the users' models, when each is due, and the messages that wait for them
+    Time advance   until its turn at the instant at which one is due, or at that of a message
+    Output         what the parts send out, as events or as constant segments
+    Internal       make a round with the messages of one sender; or else rounds, until one sends something out
     External       keep the messages
     """
 
-    def __init__(self, path: str, part: Discrete, guest: Atomic, tracks: Mapping[str, Track], journal: Journal) -> None:
+    def __init__(self, cluster: Cluster, heard: set[Node], turns: Turns, journal: Journal) -> None:
         super().__init__("discrete", journal)
-        self.guest, self._path, self._part, self._tracks = guest, path, part, tracks
-        self._next = self._lost = 0.0  # the time of the next internal transition, and what rounding took from it
-        self._has_spoken = False
-        self._events: list[tuple[str, Event]] = []
-        self._segments: dict[str, Segment] = {}
-        self._told: dict[str, float] = {}
-        self._pace = Accumulation(1e-11)
-        for port, value in part.holds.items():
-            self._hold(port, value)
-        self._guarded(self._schedule)
+        self.cluster, self.resultant, self._heard, self._turns = cluster, cluster.resultant(), heard, turns
+        self._inputs = {host_port(cluster, pin.leaf.name, pin.port): pin for pin in cluster.inputs()}
+        self._prefixes = {leaf.name: leaf.prefix for leaf in cluster.leaves}
+        self._agenda, self._instant = Agenda(len(self.resultant.members)), 0.0
+        self._events: list[tuple[float, Inputs]] = []
+        self._segments: dict[Node, Segment] = {}
+        self._told: dict[Node, float] = {}
+        self._paces = {name: Accumulation(AT_ONCE) for name in cluster.parts}
+        self._timelines: list[list[Timeline]] = [[] for _ in self.resultant.members]
+        for timeline in self.resultant.timelines:
+            for number in timeline.members:
+                self._timelines[number].append(timeline)
+        self._guarded(self._start)
 
     def external_transition(self, bag: Bag) -> None:
-        instant = self.time
+        by_sender: dict[str, tuple[float, Inputs]] = {}
         for port in sorted(bag):
+            node = Node(self._inputs[port].leaf.name, self._inputs[port].port, False)
             for message in bag[port]:
                 if isinstance(message, Segment):
-                    self._segments[port] = message
+                    self._segments[node] = message
                 else:
-                    message = message if isinstance(message, Event) else Event(self.now, message)
-                    self._events.append((port, message))
-                instant = max(instant, message.time)
-        self.time = self.due = self.time if self._has_spoken else min(instant, self._next)
+                    time, value, sender = message if isinstance(message, Event) else Event(self.now, message)
+                    by_sender.setdefault(sender, (time, {}))[1].setdefault(node, []).append(value)
+        self._events += [by_sender[sender] for sender in sorted(by_sender)]
+        self.due = event_turn(self.now)
 
     def internal_transition(self) -> None:
-        self.due = math.inf
-        if self.journal.covers(self.time):
-            self._guarded(self._step)
+        self._guarded(self._answer if self._events or self._segments else self._act)
 
-    def _step(self) -> None:
-        if self._is_imminent() and not self._has_spoken:
-            self._speak()
-            return
-        self._transition(self._bag())
-        # Rounds in which the guest says nothing take no tick, so that its answer comes before anything else moves.
-        while self._is_imminent() and not self._speak():
-            self._transition({})
+    def _start(self) -> None:
+        log = self.journal.log
+        log.hosts |= dict.fromkeys(self.resultant.paths, self.cluster.name)
+        log.ports |= {f"{node.path}.{node.port}" for node in self.resultant.ports}
+        for name, part in self.cluster.parts.items():
+            log.ports |= {f"{name}.{port}" for port in (*part.input_ports(), *part.output_ports())}
+            for port, value in part.holds.items():
+                self._hold(name, port, value)
+        for number, member in enumerate(self.resultant.members):
+            member.atomic.now = 0.0 - self.resultant.head_start(number)
+            self._schedule(number, False)
+        self._note_phases(range(len(self.resultant.members)))
 
-    def _is_imminent(self) -> bool:
-        return self._next <= self.time * (1.0 + RESOLUTION)
+    def _answer(self) -> None:
+        time, inputs = self._events.pop(0) if self._events else (self._instant, {})
+        time = max([time, self._instant, *(segment.time for segment in self._segments.values())])
+        self._instant = min(time, max(self._agenda.next_time(), self._instant))
+        inputs |= self._jumps()
+        if inputs and self.journal.covers(self._instant):
+            self._round(inputs)
 
-    def _speak(self) -> bool:
-        """Put out what the guest sends before its transition, and tell whether there was anything."""
-        sent = self.guest.output()
-        if not isinstance(sent, Mapping):
-            raise Breakdown(f"its output must be a dict from ports to lists of messages, not {quoted(sent)}")
-        for port, messages in sent.items():
-            if not isinstance(messages, (list, tuple)):
-                raise Breakdown(f"it sends {quoted(messages)} on {port!r}; send a list, such as [{messages!r:.40}]")
-            if not self._part.may_send(port):
-                raise Breakdown(f"it sends on the unknown port {port!r}{suggestion(port, self._part.output_ports())}")
-            if messages and port in self._part.holds:
-                self._hold(port, messages[-1])
-            elif messages:
-                self.outbox[port] = [Event(self.time, copy.deepcopy(value), self._path) for value in messages]
-        self._has_spoken, self.due = True, self.time
-        return any(sent.values())
-
-    def _hold(self, port: str, value: Any) -> None:
-        if not isinstance(value, numbers.Real) or not math.isfinite(value):
-            raise Breakdown(f"it sends {quoted(value)} on {port!r}, which is a signal and needs a finite number")
-        self.outbox[port] = [Segment(self.time, [float(value)], kink=0)]
-        if port in self._tracks:
-            self._tracks[port].add(self.time, [float(value)])
-
-    def _bag(self) -> dict[str, list[Any]]:
-        """The values of the waiting events, and those of the signals that have changed."""
-        bag: dict[str, list[Any]] = {}
-        for port, event in sorted(self._events, key=lambda arrival: (arrival[0], arrival[1].sender)):
-            bag.setdefault(port, []).append(copy.deepcopy(event.value))
-        for port, segment in sorted(self._segments.items()):
+    def _jumps(self) -> Inputs:
+        """The new value of each signal that has changed."""
+        segments, self._segments, jumps = self._segments, {}, {}
+        for node, segment in sorted(segments.items()):
             if any(segment.coefficients[1:]):
-                raise Breakdown(f"its input {port!r} varies continuously; put a SampleHold or a Quantizer before it")
-            if self._told.get(port) != segment.coefficients[0]:
-                self._told[port] = segment.coefficients[0]
-                bag[port] = [segment.coefficients[0]]
-        self._events, self._segments = [], {}
-        return bag
+                self.resultant.culprit = node.path
+                raise ModelError(
+                    f"its input {node.port!r} varies continuously; put a SampleHold or a Quantizer before it"
+                )
+            if self._told.get(node) != segment.coefficients[0]:
+                self._told[node] = segment.coefficients[0]
+                jumps[node] = [segment.coefficients[0]]
+        return jumps
 
-    def _transition(self, bag: Mapping[str, Sequence[Any]]) -> None:
-        guest, imminent = self.guest, self._has_spoken
-        if not (bag or imminent):
-            self.due = self._next
+    def _act(self) -> None:
+        latest = self._agenda.next_time() * (1.0 + TOGETHER)
+        while not self.outbox and (time := self._agenda.next_time()) <= latest:
+            self._instant = max(time, self._instant)
+            self._round({})
+
+    def _round(self, inputs: Inputs) -> None:
+        resultant, time = self.resultant, self._instant
+        acting = resultant.select(self._agenda.imminent(time))
+        inboxes = resultant.exchange(acting, inputs, self._note)
+        is_acting = dict.fromkeys(inboxes, False) | dict.fromkeys(acting, True)
+        for part in dict.fromkeys(resultant.members[number].part for number in sorted(is_acting)):
+            self._watch_pace(part)
+        for number in sorted(is_acting):
+            resultant.members[number].atomic.now = time
+            elapsed = 0.0 if is_acting[number] else self._agenda.elapsed(number, time)
+            resultant.transition(number, is_acting[number], elapsed, inboxes.get(number, {}))
+            self._schedule(number, is_acting[number])
+        self._note_phases(sorted(is_acting))
+        self.outbox = dict(sorted(self.outbox.items()))
+        self.journal.log.count(time, len(is_acting))
+
+    def _schedule(self, number: int, was_due: bool) -> None:
+        advance = checked_advance(self.resultant.advance(number))
+        self._agenda.schedule(number, self.resultant.members[number].atomic.now, advance, was_due)
+
+    def _note(self, node: Node, messages: Sequence[Any]) -> None:
+        """Log the messages at a port, and put them out if it is a part's own."""
+        self.journal.log.note_messages(self._instant, node, messages)
+        if not (node.is_output and (part := self.cluster.parts.get(node.path))):
             return
-        self._watch_pace()
-        elapsed, guest.now, self._has_spoken = self.time - guest.now, self.time, False
-        if not imminent:
-            guest.external(elapsed, bag)
-        elif bag:
-            guest.confluent(bag)
-        else:
-            guest.internal()
-        self._lost = self._lost + (self._next - self.time) if imminent else 0.0
-        self._schedule()
+        if not part.may_send(node.port):
+            raise ModelError(f"it sends on the unknown port {node.port!r}{suggestion(node.port, part.output_ports())}")
+        if node.port in part.holds:
+            self._hold(node.path, node.port, messages[-1])
+        elif node in self._heard:
+            events = [Event(self._instant, value, self.cluster.name) for value in copied(messages)]
+            self.outbox.setdefault(host_port(self.cluster, node.path, node.port), []).extend(events)
 
-    def _schedule(self) -> None:
-        advance = pypdevs_adapter.checked_advance(self.guest.time_advance())
-        # Making up for the last rounding keeps a periodic guest in step with periodic blocks.
-        self.due = self._next = self.time + max(advance + self._lost, 0.0) if advance else self.time
-        self._lost = math.fsum([self.time, advance, self._lost, -self._next]) if advance < math.inf else 0.0
+    def _hold(self, part: str, port: str, value: Any) -> None:
+        if not isinstance(value, numbers.Real) or not math.isfinite(value):
+            raise ModelError(f"it sends {quoted(value)} on {port!r}, which is a signal and needs a finite number")
+        self.outbox[host_port(self.cluster, part, port)] = [Segment(self._instant, [float(value)], kink=0)]
+        if track := self.journal.states.get(self._prefixes[part] + port):
+            track.add(self._instant, [float(value)])
 
-    def _watch_pace(self) -> None:
-        self._pace.add(self.time)
-        if self._pace.stands_still():
-            raise Breakdown(
+    def _note_phases(self, numbers: Sequence[int]) -> None:
+        for timeline in {each.path: each for number in numbers for each in self._timelines[number]}.values():
+            self.resultant.culprit, part = timeline.path, self.resultant.members[timeline.members[0]].part
+            phase = timeline.phase(any(map(self._agenda.is_active, timeline.members)))
+            if self.journal.log.note_phase(self._instant, timeline.path, phase):
+                for port, (path, wanted) in self.cluster.parts[part].indicators.items():
+                    if path == timeline.path:
+                        self._hold(part, port, phase == wanted)
+
+    def _watch_pace(self, part: str) -> None:
+        pace, self.resultant.culprit = self._paces[part], part
+        pace.add(self._instant)
+        if pace.stands_still():
+            raise ModelError(
                 f"it has made {MOST_AT_ONCE} transitions while time stood still; "
                 "give it a positive time advance before it answers or repeats itself"
             )
-        if (limit := self._pace.slow_limit()) < math.inf and self.journal.covers(limit):
-            raise Breakdown(f"its transitions pile up before t = {limit:.6g}; bound its time advance from below")
+        if (limit := pace.slow_limit()) < math.inf and self.journal.covers(limit):
+            raise ModelError(f"its transitions pile up before t = {limit:.6g}; bound its time advance from below")
 
     def _guarded(self, action: Callable[[], None]) -> None:
         """Whatever goes wrong in the user's code ends the run, in the same way under every coordinator."""
         try:
             action()
         except Exception as error:
-            self.outbox = {}
-            self.halt(Breakdown(f"{self._path}: {_described(error)}"))
-
-
-def _described(error: Exception) -> str:
-    if isinstance(error, (Breakdown, Error)):
-        return str(error)
-    frames = traceback.extract_tb(error.__traceback__)
-    ours = (__file__, pypdevs_adapter.__file__)
-    theirs = next((frame.filename for frame in frames if frame.filename not in ours), frames[-1].filename)
-    frame = next(frame for frame in reversed(frames) if frame.filename == theirs)
-    return f"{frame.name} ({Path(frame.filename).name}, line {frame.lineno}) raised {type(error).__name__}: {error}"
+            self.outbox, self.time = {}, self._instant
+            self.halt(Breakdown(f"{self.resultant.culprit}: {described(error)}"))
+            return
+        self.due, time = math.inf, self._agenda.next_time()
+        if self._events:
+            self.due = event_turn(self.now)
+        elif time < math.inf and self.journal.covers(time):
+            self.due = switch_turn(time, self.now, self._turns, False)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..numerics.clock import END_TOLERANCE, RESOLUTION
 from ..numerics.polynomial import Polynomial
+from .logbook import Logbook
 
 NEVER = 2**62
 MOST_WARNINGS = 3  # of the atomic models of one run
@@ -26,7 +27,7 @@ class Switch(NamedTuple):
 
 
 class Halt(NamedTuple):
-    """Why a run cannot go on: "zeno", "blocked" or "error"."""
+    """Why a run cannot go on: "zeno", "blocked", "stopped" or "error"."""
 
     time: float
     status: str
@@ -83,6 +84,7 @@ class Journal:
         self.warnings: list[str] = []  # to be given at the end
         self.states: dict[str, Track] = {}
         self.quantized: dict[str, Track] = {}
+        self.log = Logbook()
 
     def covers(self, time: float) -> bool:
         return time <= self.until * (1.0 + END_TOLERANCE)

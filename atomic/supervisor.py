@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from ..devs.models import Bag
+from ..expressions.texts import indicator
 from ..numerics.accumulation import MOST_AT_ONCE, Accumulation, limit_in_sight, zeno_limit
 from ..numerics.formula import Breakdown, Signals
 from ..numerics.segment import Segment
-from .chart import Chart, Jump, Mode, Reset, Stay
+from .chart import Chart, Emit, Jump, Mode, Reset, Stay
 from .effects import called, evaluate_effects, skipped_reset
 from .journal import Journal, Switch
 from .messages import Entry, Event, Outlook
@@ -69,6 +71,7 @@ class Supervisor(Scheduled):
         self.watched |= {jump.port: jump for mode in chart.modes.values() for jump in mode.jumps}
         self._assigned = {name: (value, 0.0) for name, value in chart.initial.items()}  # other than by a `Reset`
         self._reflowed: Sequence[str] = ()
+        self._heard: Any = None  # the value of the last event
         first = next(iter(chart.modes.values()))
         self._enter(first, first)
         self.decide()
@@ -184,20 +187,29 @@ class Supervisor(Scheduled):
         """Its port and time. Its value becomes a signal; without a number, any formula that reads it breaks down."""
         port, (time, value, _) = self.events.pop(0)
         self.signals[port] = Segment(time, [float(value) if isinstance(value, numbers.Real) else math.nan])
+        for text in self.chart.tested_texts.get(port, ()):
+            self.signals[indicator(port, text)] = Segment(time, [float(isinstance(value, str) and value == text)])
+        self._heard = value
         return port, time
 
     def after_resets(self, jump: Jump) -> Signals:
         return self.signals | {r.variable: Segment(self.time, [r.value], noise=r.noise) for r in jump.resets}
 
     def call_function(self, jump: Jump) -> None:
-        self._assigned = called(jump, self.chart, self.signals, self.time) if jump.call else {}
+        self._assigned = called(jump, self.chart, self.signals, self.time, self._heard) if jump.call else {}
 
     def _send_effects(self, jump: Jump) -> None:
         switch = Switch(self.time, self.chart.name, jump.source.name, jump.target.name)
         self.journal.switch(switch, jump.index, self.now, self.chart.number)
         self._assigned = {reset.variable: (reset.value, reset.noise) for reset in jump.resets} | self._assigned
         self._reflowed = jump.reflowed
-        self.outbox = {e.port: [Event(self.time, e.value if e.formula else None, self.chart.name)] for e in jump.emits}
+        self.outbox = {e.port: [Event(self.time, self._value(jump, e), self.chart.name)] for e in jump.emits}
+
+    def _value(self, jump: Jump, emit: Emit) -> Any:
+        texts = self.chart.sent_texts.get((jump.index, emit.port))
+        if texts is None:
+            return emit.value if emit.formula else None
+        return texts[round(emit.value)] if texts else self._heard
 
     def _send_entry(self) -> None:
         stay, inputs = self.stay, {r.variable: (r.value, 0.0) for r in self.free_inputs if not math.isnan(r.value)}

@@ -27,6 +27,7 @@ from ..devs.models import Atomic, Coupled
 from ..expressions.binding import signal_name, signal_port
 from ..expressions.symbolic import Expr
 from ..model.automaton import Automaton
+from ..model.observers import Stop
 from ..model.system import Leaf
 from ..numerics.formula import Formula
 from .charting import Charting
@@ -104,6 +105,8 @@ class CoupledAutomaton(Coupled):
         return source
 
     def _policy(self) -> Policy:
+        if isinstance(self.automaton, Stop):
+            return Earliest()
         if self.settings.script:
             return Replay(self.settings.script, self.charting.chart, self.charting.scripted_rates)
         if self.charting.random:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from random import Random
 
@@ -15,8 +16,9 @@ from ..errors import ModelError, quoted
 from ..expressions.binding import signal_port
 from ..expressions.patterns import Instance
 from ..expressions.symbolic import Expr, Range, symbol
+from ..expressions.texts import numbered, texts_sent, with_indicators
 from ..model.automaton import Automaton, Edge, Location
-from ..model.system import Leaf
+from ..model.system import Leaf, may_hear_text
 from ..numerics.condition import Condition
 from ..numerics.formula import Formula
 from ..numerics.quantization import CLASSIC_ORDER
@@ -53,10 +55,13 @@ class Charting(Start):
             for variable, flow in flows.items():
                 self.flows[variable][name].steady = self.binder.has_steady_gain(flow, variable)
         modes = {name: self._mode(location) for name, location in self.locations.items()}
+        self._tested_texts: dict[str, set[str]] = {}
+        self._sent_texts: dict[tuple[int, str], list[str]] = {}
         for index, edge in enumerate(automaton.edges):
-            modes[edge.source].jumps.append(self._jump(index, edge, modes))
+            modes[edge.source].jumps.append(self._jump(index, self._without_texts(index, edge), modes))
         parameters = self.binder.by_name
         self.chart = Chart(leaf.name, leaf.prefix, number, modes, self.initial, self.free_inputs, parameters)
+        self.chart.tested_texts, self.chart.sent_texts = self._tested_texts, self._sent_texts
         if any(edge.call for edge in automaton.edges):
             self.chart.visible = [name for name in (*automaton.state, *automaton.inputs) if name not in parameters]
 
@@ -135,6 +140,23 @@ class Charting(Start):
 
         central = cache(lambda: self._point(ranges, location.rates, None, {}, where))
         return pick
+
+    def _without_texts(self, index: int, edge: Edge) -> Edge:
+        """The edge in numbers: a test of text reads a signal that is 0 or 1, and a text that is sent has an index."""
+        emit = dict(edge.emit)
+        for event, value in edge.emit.items():
+            if edge.on and value == symbol(edge.on) and may_hear_text(self.leaf, edge.on):
+                emit[event], self._sent_texts[index, event] = None, []
+            elif texts := texts_sent(value):
+                self._sent_texts[index, event] = texts
+        if not edge.texts():
+            return edge if emit == edge.emit else replace(edge, emit=emit)
+        self._tested_texts.setdefault(edge.on or "", set()).update(edge.texts())
+        for event, value in emit.items():
+            codes = {text: code for code, text in enumerate(texts_sent(value))}
+            emit[event] = None if value is None else numbered(with_indicators(value), codes)
+        reset = {name: v if isinstance(v, Range) else with_indicators(v) for name, v in edge.reset.items()}
+        return replace(edge, guard=with_indicators(edge.guard), reset=reset, emit=emit)
 
     def _jump(self, index: int, edge: Edge, modes: Mapping[str, Mode]) -> Jump:
         where, source, target = f"{self.leaf.name}, {edge}", self.locations[edge.source], self.locations[edge.target]

@@ -33,7 +33,7 @@ def _start(integrator: GroupIntegrator, scope: Scope, old: Wiring, routes: Any, 
             bag[port] = [Entry(time, model.supervisor.stay.location, model.supervisor.stay.visit, values, {})]
     for pin in scope.inputs:
         source = (old.models.get(pin.leaf) or old.others[pin.leaf]).source(pin.port, True)
-        readers = routes.get((source, signal_port(pin.port, True))) or routes[source, pin.port]
+        readers = routes.get((source, signal_port(pin.port, True))) or routes[source, old.placed(pin).port]
         bag |= {
             input_port(pin): [reader.signals[port]]
             for reader, port in readers

@@ -6,19 +6,22 @@ from collections.abc import Collection, Iterable
 from typing import Any, cast
 
 from ..atomic.group import GroupIntegrator
+from ..atomic.host import Host, host_port
 from ..atomic.journal import MOST_WARNINGS, Journal
 from ..atomic.member import Member
 from ..atomic.scheduled import Relay, Scheduled
 from ..atomic.supervisor import ANY_ENTRY
 from ..atomic.turns import Turns
 from ..devs.models import Coupled, Model
+from ..devs.resultant import Node
 from ..expressions.binding import signal_name, signal_port
 from ..model.automaton import Automaton
+from ..model.discrete import Discrete
 from ..model.system import Leaf, Pin, System
 from .automaton import CoupledAutomaton
 from .charting import Charting
 from .linking import Linking, Scope, entry_port, input_port
-from .parts import CoupledPart
+from .parts import CoupledCluster, CoupledPart
 from .plan import Plan, group_path
 from .settings import Settings
 from .setup import Setup
@@ -41,12 +44,19 @@ class Wiring(Setup):
         self.models: dict[Leaf, CoupledAutomaton] = {}
         self.others: dict[Leaf, CoupledPart] = {}
         self._nested: dict[tuple[str, ...], Coupled] = {}
+        homes = {cluster.leaves[0]: cluster for cluster in self.clusters}
         for number, leaf in enumerate(system.leaves):
+            earlier = before.others.get(leaf) if before else None
             if isinstance(leaf.part, Automaton):
                 turn, grouped = self.turns.get(leaf, Turns()), self.grouped.get(leaf, ())
                 self.models[leaf] = CoupledAutomaton(leaf, leaf.part, number, turn, settings, journal, grouped)
+            elif leaf in homes:
+                hosting = CoupledCluster(homes[leaf], self.turns.get(leaf, Turns()), settings, journal, earlier)
+                self.others |= dict.fromkeys(homes[leaf].leaves, hosting)
+            elif isinstance(leaf.part, Discrete):
+                continue
             else:
-                self.others[leaf] = CoupledPart(leaf, settings, journal, before.others[leaf] if before else None)
+                self.others[leaf] = CoupledPart(leaf, settings, journal, earlier)
             self._nest(leaf.path, self._model(leaf))
         self.root = self._nested[()]
         for pin in recorded:
@@ -63,7 +73,15 @@ class Wiring(Setup):
 
     @property
     def discrete(self) -> dict[str, Any]:
-        return {leaf.name: model.user_model for leaf, model in self.others.items() if model.user_model is not None}
+        hosts = {leaf: model.main for leaf in self.system.leaves if (model := self.others.get(leaf))}
+        return {leaf.name: host.resultant.parts[leaf.name] for leaf, host in hosts.items() if isinstance(host, Host)}
+
+    def placed(self, pin: Pin) -> Pin:
+        """Where a part's port is in the coupled model: that of a discrete part is with its host."""
+        model = self.others.get(pin.leaf)
+        if isinstance(model, CoupledCluster):
+            return Pin(model.leaf, host_port(model.cluster, pin.leaf.name, pin.port))
+        return pin
 
     def paths(self) -> list[str]:
         return [path for path, _ in self.root.atomics()]
@@ -88,11 +106,21 @@ class Wiring(Setup):
         """Give the root an output for every signal and event, and an input for every event that has no sender."""
         for leaf in self.system.leaves:
             for port in leaf.part.output_ports():
-                self._route_out(leaf.path, self._model(leaf).offer(port, quantized=False), 0)
+                self._expose(Pin(leaf, port), self._route_out(*self._output(Pin(leaf, port), False), 0), True)
             for port, kind in leaf.part.input_ports().items():
                 if kind == "event" and port not in leaf.drivers:
-                    self._route_in(leaf.path, port, 0)
+                    home = self.placed(Pin(leaf, port))
+                    self._expose(Pin(leaf, port), self._route_in(home.leaf.path, home.port, 0), False)
         self._wire(list(self.system.leaves))
+
+    def _expose(self, pin: Pin, port: str, is_output: bool) -> None:
+        """Let a port of the root bear the name of the part's own, if that part is with the host of another."""
+        couplings = self.root.couplings
+        for coupling in list(couplings) if port != str(pin) else ():
+            if coupling[2:] == (self.root, port) and is_output:
+                couplings[(*coupling[:3], str(pin))] = couplings.pop(coupling)
+            elif coupling[:2] == (self.root, port) and not is_output:
+                couplings[(self.root, str(pin), *coupling[2:])] = couplings.pop(coupling)
 
     def _model(self, leaf: Leaf) -> CoupledAutomaton | CoupledPart:
         return self.models.get(leaf) or self.others[leaf]
@@ -108,17 +136,21 @@ class Wiring(Setup):
         """Couple every input that is read to its drivers. A driver that is algebraic may then read more."""
         while pending:
             leaf = pending.pop()
-            wants = self._model(leaf).wants
-            batch, wants[:] = list(wants), []
+            model = self._model(leaf)
+            batch, model.wants[:] = list(model.wants), []
+            drivers, path = model.drivers if isinstance(model, CoupledCluster) else leaf.drivers, model.leaf.path
             for name, quantized in batch:
-                for driver in leaf.drivers.get(name, []):
-                    self._couple(*self._output(driver, quantized), leaf.path, signal_port(name, quantized))
+                for driver in drivers.get(name, []):
+                    self._couple(*self._output(driver, quantized), path, signal_port(name, quantized))
                     pending.append(driver.leaf)
 
     def _output(self, pin: Pin, quantized: bool) -> tuple[tuple[str, ...], str]:
         """The path of the model that sends a signal or an event, and its port."""
         if pin not in self._group_paths:
-            return pin.leaf.path, self._model(pin.leaf).offer(pin.port, quantized)
+            model = self._model(pin.leaf)
+            if isinstance(model, CoupledCluster):
+                model.heard.add(Node(pin.leaf.name, pin.port, True))
+            return model.leaf.path, model.offer(self.placed(pin).port, quantized)
         port = self.models[pin.leaf].members[pin.port].port(quantized)
         port.is_read = True
         return self._group_paths[pin], port.name

@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ..atomic.delay import TransportDelay
 from ..atomic.function import StaticFunction
-from ..atomic.host import Host
+from ..atomic.host import Host, host_port
 from ..atomic.journal import Journal
 from ..atomic.messages import Port
 from ..atomic.rounding import Rounding
 from ..atomic.source import Source
+from ..atomic.turns import Turns
 from ..blocks.primitives import Delay, Quantizer, Recording, Table
 from ..devs.models import Atomic, Coupled
+from ..devs.resultant import Node
 from ..errors import ModelError
 from ..expressions.binding import signal_port
-from ..model.discrete import Discrete
+from ..model.clusters import Cluster
 from ..model.system import Leaf
 from ..numerics.formula import Affine
 from .settings import Settings
 
 
 class CoupledPart(Coupled):
-    """Has the `offer`, `source` and `wants` of a `CoupledAutomaton`. `user_model` is this run's copy, if it has one.
+    """Has the `offer`, `source` and `wants` of a `CoupledAutomaton`.
 
     A run that is handed over goes on with the model of the part `before`.
     """
@@ -31,15 +31,14 @@ class CoupledPart(Coupled):
         super().__init__(leaf.part.name)
         self.leaf, self.settings, self.journal = leaf, settings, journal
         self.wants: list[tuple[str, bool]] = []
-        self.user_model: Any = before and before.user_model
         self._track = journal.states.get(leaf.qualified("out"))
-        self._main: Atomic = before._main if before else self._atomic()
+        self.main: Atomic = before.main if before else self._atomic()
         self._quantized: Atomic | None = None
-        self._add_reader(self._main, list(leaf.part.input_ports()), quantized=False)
+        self._add_reader(self.main, self._inputs(), quantized=False)
 
     def offer(self, name: str, quantized: bool) -> str:
         port, source = signal_port(name, quantized), self.source(name, quantized)
-        self.connect(source, name if source is self._main else port, self, port)
+        self.connect(source, name if source is self.main else port, self, port)
         return port
 
     def source(self, name: str, quantized: bool) -> Atomic:
@@ -51,7 +50,10 @@ class CoupledPart(Coupled):
                 self._add_reader(self._quantized, ["in"], quantized=True)
             elif isinstance(part, Table) and not part.hold:
                 self._quantized = self._quantize(name)
-        return self._quantized if quantized and self._quantized else self._main
+        return self._quantized if quantized and self._quantized else self.main
+
+    def _inputs(self) -> list[str]:
+        return list(self.leaf.part.input_ports())
 
     def _atomic(self) -> Atomic:
         leaf, part, journal = self.leaf, self.leaf.part, self.journal
@@ -61,11 +63,6 @@ class CoupledPart(Coupled):
             return TransportDelay("out", *_delay(part), self._track, journal)
         if isinstance(part, Quantizer):
             return Rounding(leaf.name, part.numbers()["step"], self._track, journal)
-        if isinstance(part, Discrete):
-            self.user_model, guest = part.instantiate()
-            paths = {port: leaf.qualified(port) for port in part.holds}
-            tracks = {port: journal.states[path] for port, path in paths.items() if path in journal.states}
-            return Host(leaf.name, part, guest, tracks, journal)
         raise ModelError(f"{leaf.name}: a {type(part).__name__} cannot be simulated; wrap an Atomic in a Discrete")
 
     def _add_reader(self, reader: Atomic, inputs: list[str], quantized: bool) -> None:
@@ -79,8 +76,26 @@ class CoupledPart(Coupled):
         identity = {"": Affine([name], lambda: path, [1.0], 0.0, 0.0)}
         function = StaticFunction(Port(signal_port(name, True)), identity, self.settings.quantizer(path), self.journal)
         self.add(function)
-        self.connect(self._main, name, function, name)
+        self.connect(self.main, name, function, name)
         return function
+
+
+class CoupledCluster(CoupledPart):
+    """The host of some discrete parts. It stands in the place of the first, and has the ports of all."""
+
+    def __init__(
+        self, cluster: Cluster, turns: Turns, settings: Settings, journal: Journal, before: CoupledPart | None
+    ) -> None:
+        self.cluster, self._turns = cluster, turns
+        self.drivers = {host_port(cluster, pin.leaf.name, pin.port): pins for pin, pins in cluster.inputs().items()}
+        self.heard: set[Node] = set()  # the outputs that lead out of the cluster
+        super().__init__(cluster.leaves[0], settings, journal, before)
+
+    def _inputs(self) -> list[str]:
+        return list(self.drivers)
+
+    def _atomic(self) -> Atomic:
+        return Host(self.cluster, self.heard, self._turns, self.journal)
 
 
 def _delay(part: Delay) -> tuple[float, float]:

@@ -11,7 +11,9 @@ from ..atomic.turns import Turns
 from ..errors import ModelError, suggestion
 from ..expressions.symbolic import Range
 from ..model.automaton import Automaton
+from ..model.clusters import Cluster, clusters
 from ..model.discrete import Discrete
+from ..model.observers import Observer
 from ..model.system import Leaf, Pin, System
 from ..numerics.expansion import DEGREE
 from .charting import Charting
@@ -60,7 +62,8 @@ class Setup:
                 journal.quantized[str(pin)] = track.widened(DEGREE + 1)
             elif not is_output:
                 journal.quantized.setdefault(str(pin), Track(settings.order))
-        self.turns = _share_turns(system.leaves)
+        self.clusters = clusters(system.leaves)
+        self.turns = _share_turns(system.leaves, self.clusters)
 
     @property
     def discrete(self) -> dict[str, Any]:
@@ -99,8 +102,8 @@ def _check_names(system: System, settings: Settings) -> None:
             raise ModelError(f"{option}: unknown variable {name!r}{suggestion(name, sorted(known))}")
 
 
-def _share_turns(leaves: list[Leaf]) -> dict[Leaf, Turns]:
-    """Automata that wires connect, however indirectly, take turns in the order declared."""
+def _share_turns(leaves: list[Leaf], hosted: list[Cluster]) -> dict[Leaf, Turns]:
+    """Parts that wires connect, however indirectly, take turns: observers, hosts, then automata as declared."""
     if not any(getattr(leaf.part, "edges", None) or isinstance(leaf.part, Discrete) for leaf in leaves):
         return {}
     wires = [(leaf, pin.leaf) for leaf in leaves for pins in leaf.drivers.values() for pin in pins]
@@ -109,11 +112,14 @@ def _share_turns(leaves: list[Leaf]) -> dict[Leaf, Turns]:
     import networkx
 
     number, turns = {leaf: index for index, leaf in enumerate(leaves)}, {}
+    hosts = {cluster.leaves[0] for cluster in hosted}
     for group in networkx.connected_components(networkx.Graph(wires)):
         edges = {leaf: getattr(leaf.part, "edges", []) for leaf in sorted(group, key=number.__getitem__)}
-        movers = [leaf for leaf in edges if edges[leaf]]
+        movers = [leaf for leaf in edges if edges[leaf] or leaf in hosts]
+        movers.sort(key=lambda leaf: (not isinstance(leaf.part, Observer), leaf not in hosts))
         count = min(len(movers), _MOST_TURNS) + 1
-        answers = sum(isinstance(leaf.part, Discrete) + sum(1 for e in edges[leaf] if e.on) for leaf in edges)
+        answers = sum(1 for leaf in edges for edge in edges[leaf] if edge.on)
+        answers += sum(1 + leaf.senders for leaf in edges if isinstance(leaf.part, Discrete))
         waves = min(answers, _MOST_WAVES)
         # Those without edges can only block, and do so last, when the others have had their chance.
         turns.update(dict.fromkeys(edges, Turns(count - 1, count, waves)))

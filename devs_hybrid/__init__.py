@@ -3,7 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .devs.pypdevs_library import offer_alias as _offer_alias
+
 __version__ = "0.1.0"
+_offer_alias()
 
 if TYPE_CHECKING:
     from . import blocks as blocks

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import copy
-import math
-import numbers
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from ..errors import ModelError, quoted
 from .models import Atomic, Bag
 
-_TOGETHER = 1e-12  # events inside a coupled model that are closer than this share of the time are simultaneous
-Inputs = dict[Any, list[Any]]  # the messages on each PythonPDEVS port
-
-
-def checked_advance(advance: Any) -> float:
-    if not isinstance(advance, numbers.Real) or not float(advance) >= 0.0:
-        raise ModelError(f"a time advance must be zero, positive or math.inf, not {quoted(advance)}")
-    return float(advance)
+# In the spellings of both versions.
+TIMES = ("elapsed", "time_last", "timeLast", "time_next", "timeNext", "my_input", "myInput")
+_KEPT = frozenset(
+    """
+    name parent ports IPorts OPorts full_name fullName model_id location memo relocatable my_output myOutput
+    old_states oldStates last_read_time lastReadTime component_set componentSet select_hierarchy selectHierarchy
+    """.split()
+).union(TIMES)
 
 
 def _descends_from(thing: Any, *names: str) -> bool:
@@ -50,21 +48,61 @@ def named_ports(model: Any, side: str) -> dict[str, Any]:
     return ports
 
 
-def _family(model: Any) -> Iterator[Any]:
+def own_attributes(model: Any) -> dict[str, Any]:
+    """The attributes of a user's model, without those that PythonPDEVS or the coordinator keep there."""
+    kept = _KEPT if is_pypdevs(model) else ("name", "now")
+    return {name: value for name, value in vars(model).items() if name not in kept}
+
+
+def is_atomic(model: Any) -> bool:
+    return _descends_from(model, "AtomicDEVS")
+
+
+def children(model: Any) -> list[Any]:
+    return list(_either(model, "component_set", "componentSet") or ())
+
+
+def family(model: Any) -> Iterator[Any]:
     yield model
-    for child in _either(model, "component_set", "componentSet") or ():
-        yield from _family(child)
+    for child in children(model):
+        yield from family(child)
+
+
+def couplings(port: Any) -> Iterator[tuple[Any, Callable[[Any], Any] | None]]:
+    """The ports to which one leads, each with its translation function."""
+    for target in _either(port, "outline", "outLine"):
+        yield target, _either(port, "z_functions", "zFunctions").get(target)
+
+
+def selected(model: Any, imminent: Sequence[Any]) -> int:
+    """Which of the `imminent` atomic models the `select` functions choose, from the top down."""
+    while not is_atomic(model):
+        rivals = [c for c in children(model) if any(member is other for member in family(c) for other in imminent)]
+        chosen = model.select(sorted(rivals, key=lambda c: c.full_name)) if len(rivals) > 1 else rivals[0]
+        if not any(chosen is rival for rival in rivals):
+            raise ModelError(f"select of {model.full_name} must return one of the models that it is given")
+        model = chosen
+    return next(index for index, other in enumerate(imminent) if other is model)
+
+
+def looks_classic(model: Any) -> bool:
+    """Whether a first output is a single message, where Parallel DEVS has a list. The model is left as it is."""
+    try:
+        active = [m for m in family(duplicate(model)) if is_atomic(m) and m.timeAdvance() < float("inf")]
+        return any(not isinstance(sent, (list, tuple)) for m in active for sent in m.outputFnc().values())
+    except Exception:  # the run itself will report it
+        return False
 
 
 def check_static(model: Any) -> None:
-    for member in _family(model):
+    for member in family(model):
         if not type(member).modelTransition.__qualname__.startswith("BaseDEVS."):
             raise ModelError(f"{type(member).__name__} defines modelTransition; dynamic structure is not supported")
 
 
 def duplicate(model: Any) -> Any:
     """A deep copy. Members are copied one by one, since recursion along a long chain of couplings would overflow."""
-    members = [thing for member in _family(model) for thing in (member, *member.ports)] if is_pypdevs(model) else []
+    members = [thing for member in family(model) for thing in (member, *member.ports)] if is_pypdevs(model) else []
     twins = {id(member): object.__new__(type(member)) for member in members}
     for member in members:
         vars(twins[id(member)]).update(copy.deepcopy(vars(member), twins))
@@ -72,115 +110,50 @@ def duplicate(model: Any) -> Any:
 
 
 class PypdevsAdapter(Atomic):
-    """An `AtomicDEVS`, or the atomic model that a `CoupledDEVS` amounts to (DEVS is closed under coupling).
-
-    With `classic`, messages come singly rather than in lists, and `select` picks one of the imminent members.
-    """
+    """An `AtomicDEVS`, with ports by name. With `classic`, messages come singly rather than in lists."""
 
     def __init__(self, model: Any, classic: bool) -> None:
         super().__init__(str(model.name))
         self.model, self._classic = model, classic
         self._inputs = named_ports(model, "INPORT")
         self._outputs = {port: name for name, port in named_ports(model, "OUTPORT").items()}
-        self._members = [member for member in _family(model) if _descends_from(member, "AtomicDEVS")]
-        self._last, self._advances = [0.0] * len(self._members), [0.0] * len(self._members)
-        self._numbers = {id(member): index for index, member in enumerate(self._members)}
-        self._imminent: list[int] = []
-        self._inboxes: dict[int, Inputs] = {}
-        for member in _family(model):
-            above = "" if member is model else f"{member.parent.full_name}."
-            member.full_name = member.fullName = f"{above}{member.name}"
-        self._has_started = False
 
     def time_advance(self) -> float:
-        if not self._has_started:
-            self._has_started = True
-            for index, member in enumerate(self._members):
-                self._reschedule(index, -(member.elapsed or 0.0))
-        return max(min(self._remaining(self.now), default=math.inf), 0.0)
-
-    def _remaining(self, time: float) -> list[float]:
-        return [advance - (time - last) for last, advance in zip(self._last, self._advances, strict=True)]
+        model, advance = self.model, self.model.timeAdvance()
+        model.time_last = model.timeLast = (self.now, 1)
+        model.time_next = model.timeNext = (self.now + advance if isinstance(advance, (int, float)) else self.now, 1)
+        return advance
 
     def output(self) -> Bag:
-        remaining, soonest = self._remaining(self.now), self.time_advance()
-        latest = soonest + _TOGETHER * (self.now + soonest)
-        self._imminent = [index for index, time in enumerate(remaining) if time <= latest]
-        self._imminent = [self._selected()] if self._classic else self._imminent
-        sent: dict[str, list[Any]] = {}
-        for index in self._imminent:
-            member = self._members[index]
-            outputs = member.outputFnc()
-            if not isinstance(outputs, dict) or not all(owner(port) is member for port in outputs):
-                raise ModelError(f"outputFnc of {member.full_name} must return a dict whose keys are its own ports")
-            for port, messages in outputs.items():
-                if not self._classic and not isinstance(messages, (list, tuple)):
-                    raise ModelError(
-                        f"outputFnc of {member.full_name} sends {quoted(messages)}, which is no list; "
-                        "for a model of Classic DEVS, use Discrete(model, classic=True)"
-                    )
-                self._route(port, [messages] if self._classic else list(messages), sent)
-        return sent
+        outputs, name = self.model.outputFnc(), self.model.full_name
+        if not isinstance(outputs, dict) or not all(port in self._outputs for port in outputs):
+            raise ModelError(f"outputFnc of {name} must return a dict whose keys are its own ports")
+        for messages in () if self._classic else outputs.values():
+            if not isinstance(messages, (list, tuple)):
+                raise ModelError(
+                    f"outputFnc of {name} sends {quoted(messages)}, which is no list; "
+                    "for a model of Classic DEVS, use Discrete(model, classic=True)"
+                )
+        return {self._outputs[port]: [sent] if self._classic else sent for port, sent in outputs.items()}
 
     def internal(self) -> None:
-        self.confluent({})
+        self._tell(None, {})
+        self.model.state = self.model.intTransition()
 
     def external(self, elapsed: float, bag: Bag) -> None:
-        self.confluent(bag)
+        # Classic DEVS has no bags, so it takes one message from each port at a time.
+        for position in range(max(map(len, bag.values())) if self._classic else 1):
+            some = {port: sent[position] for port, sent in bag.items() if position < len(sent)}
+            self.model.state = self.model.extTransition(self._tell(elapsed, some if self._classic else bag))
+            elapsed = 0.0
 
     def confluent(self, bag: Bag) -> None:
-        for name, messages in bag.items():
-            self._route(self._inputs[name], list(messages), {})
-        imminent, inboxes, self._imminent, self._inboxes = set(self._imminent), self._inboxes, [], {}
-        for index in sorted(imminent | inboxes.keys()):
-            for inputs, is_due in self._rounds(inboxes.get(index, {}), index in imminent):
-                self._transition(index, inputs, is_due)
-
-    def _rounds(self, inputs: Inputs, is_due: bool) -> Iterator[tuple[dict[Any, Any], bool]]:
-        """Classic DEVS has no confluent transition and no bags, so it takes one thing at a time."""
-        if not self._classic:
-            yield inputs, is_due
-            return
-        if is_due:
-            yield {}, True
-        for position in range(max(map(len, inputs.values()), default=0)):
-            yield {port: messages[position] for port, messages in inputs.items() if position < len(messages)}, False
-
-    def _transition(self, index: int, inputs: dict[Any, Any], is_due: bool) -> None:
-        member = self._members[index]
-        member.my_input = member.myInput = inputs
-        if not inputs:
-            member.elapsed = None
-            member.state = member.intTransition()
+        if self._classic:
+            super().confluent(bag)
         else:
-            member.elapsed = 0.0 if is_due else min(self.now - self._last[index], self._advances[index])
-            member.state = member.confTransition(inputs) if is_due else member.extTransition(inputs)
-        self._reschedule(index, self.now)
+            self.model.state = self.model.confTransition(self._tell(0.0, bag))
 
-    def _reschedule(self, index: int, time: float) -> None:
-        member = self._members[index]
-        self._last[index], self._advances[index] = time, checked_advance(member.timeAdvance())
-        member.time_last = member.timeLast = (time, 1)
-        member.time_next = member.timeNext = (time + self._advances[index], 1)
-
-    def _route(self, port: Any, messages: list[Any], sent: dict[str, list[Any]]) -> None:
-        """Carry messages from a port along the couplings, to members and to the outputs of the whole."""
-        if not messages:
-            return
-        if port in self._outputs:
-            sent.setdefault(self._outputs[port], []).extend(messages)
-        elif port.type() == "INPORT" and id(owner(port)) in self._numbers:
-            self._inboxes.setdefault(self._numbers[id(owner(port))], {}).setdefault(port, []).extend(messages)
-        else:
-            for target in _either(port, "outline", "outLine"):
-                translate: Callable[[Any], Any] | None = _either(port, "z_functions", "zFunctions").get(target)
-                copies = copy.deepcopy(messages)
-                self._route(target, [*map(translate, copies)] if translate else copies, sent)
-
-    def _selected(self) -> int:
-        imminent, model = [self._members[index] for index in self._imminent], self.model
-        while _descends_from(model, "CoupledDEVS"):
-            children = _either(model, "component_set", "componentSet")
-            rivals = [c for c in children if any(member is other for member in _family(c) for other in imminent)]
-            model = model.select(sorted(rivals, key=lambda c: c.full_name)) if len(rivals) > 1 else rivals[0]
-        return self._numbers[id(model)]
+    def _tell(self, elapsed: float | None, bag: Bag) -> dict[Any, Any]:
+        inputs = self.model.my_input = self.model.myInput = {self._inputs[port]: bag[port] for port in bag}
+        self.model.elapsed = elapsed
+        return inputs

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
+from html import escape
 from typing import Any
 
 from ..errors import SimulationError
@@ -13,14 +14,38 @@ from .pypdevs_library import library
 # PythonPDEVS rounds its clock to six decimals. Scaling by a power of two is exact and puts that out of reach.
 TIME_SCALE = 2.0**100
 _MOST_ROUNDS = 1000  # PythonPDEVS gives up after this many at one time
+Describe = Callable[[Atomic], dict[str, str]]
 
 
 class _Shared:
     """What the adapters of one model have in common."""
 
-    def __init__(self, counts: list[int], after_transition: Callable[[], None] | None) -> None:
+    def __init__(self, counts: list[int], after_transition: Callable[[], None] | None, describe: Describe) -> None:
         self.time = 0.0  # of the current round, scaled
-        self.counts, self.after_transition = counts, after_transition
+        self.counts, self.after_transition, self.describe = counts, after_transition, describe
+
+
+class _State:
+    """An atomic model as the `state` that the tracers of PythonPDEVS print."""
+
+    def __init__(self, model: Atomic, describe: Describe) -> None:
+        self._model, self._describe = model, describe
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._model, name)
+
+    def __str__(self) -> str:
+        # The tracers paste this into CDATA.
+        text = "; ".join(f"{name}: {value}" for name, value in self._describe(self._model).items())
+        return text.replace("]]>", "]] >")
+
+    def toXML(self) -> str:
+        return "".join(
+            f"<attribute><name>{escape(name)}</name><type>String</type><value>{escape(value)}</value></attribute>"
+            for name, value in self._describe(self._model).items()
+        )
 
 
 @cache
@@ -30,42 +55,43 @@ def _adapters() -> tuple[Any, Any]:
     class AtomicAdapter(found.AtomicDEVS):  # type: ignore[name-defined]
         def __init__(self, model: Atomic, index: int, shared: _Shared) -> None:
             super().__init__(model.name)
-            self.state, self.index, self.shared = model, index, shared
+            self.model, self.index, self.shared = model, index, shared
+            self.state = _State(model, shared.describe)
             self.inputs: dict[str, Any] = {}
             self.outputs: dict[str, Any] = {}
             self.last = self.due = model.now * TIME_SCALE
             self.elapsed = -self.last  # a model that is handed over has made its last transition after time 0
 
         def timeAdvance(self) -> float:
-            advance = float(self.state.time_advance() * TIME_SCALE)
+            advance = float(self.model.time_advance() * TIME_SCALE)
             self.due = self.last + advance
             return advance
 
         def outputFnc(self) -> dict[Any, list[Any]]:
             self.shared.time = self.due
-            sent = self.state.output()
+            sent = self.model.output()
             return {self.outputs[port]: list(sent[port]) for port in sent if sent[port] and port in self.outputs}
 
-        def intTransition(self) -> Atomic:
+        def intTransition(self) -> _State:
             self._advance(self.due).internal()
             return self._done()
 
-        def extTransition(self, inputs: dict[Any, list[Any]]) -> Atomic:
+        def extTransition(self, inputs: dict[Any, list[Any]]) -> _State:
             # Adding the elapsed time back could be off by a rounding, so prefer the sender's own clock.
             exact = self.shared.time - self.last == self.elapsed
             model = self._advance(self.shared.time if exact else self.last + self.elapsed)
             model.external(self.elapsed / TIME_SCALE, {port.name: messages for port, messages in inputs.items()})
             return self._done()
 
-        def confTransition(self, inputs: dict[Any, list[Any]]) -> Atomic:
+        def confTransition(self, inputs: dict[Any, list[Any]]) -> _State:
             self._advance(self.due).confluent({port.name: messages for port, messages in inputs.items()})
             return self._done()
 
         def _advance(self, time: float) -> Atomic:
-            self.last, self.state.now = time, time / TIME_SCALE
-            return self.state
+            self.last, self.model.now = time, time / TIME_SCALE
+            return self.model
 
-        def _done(self) -> Atomic:
+        def _done(self) -> _State:
             self.shared.counts[self.index] += 1
             if self.shared.after_transition:
                 self.shared.after_transition()
@@ -107,10 +133,15 @@ def _convert(model: Model, numbers: dict[Atomic, int], shared: _Shared) -> Any:
     return parent
 
 
-def convert(model: Coupled, counts: list[int], after_transition: Callable[[], None] | None = None) -> Any:
+def convert(
+    model: Coupled,
+    counts: list[int],
+    after_transition: Callable[[], None] | None = None,
+    describe: Describe = lambda _: {},
+) -> Any:
     """A `CoupledDEVS` with the same hierarchy. Each adapter's `inputs` and `outputs` hold its ports by name."""
     numbers = {atomic: index for index, (_, atomic) in enumerate(model.atomics())}
-    shared = _Shared(counts, after_transition)
+    shared = _Shared(counts, after_transition, describe)
     converted = _convert(model, numbers, shared)
     converted.shared = shared
     return converted

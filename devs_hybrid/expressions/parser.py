@@ -13,7 +13,7 @@ import sympy
 from sympy.core.relational import Relational
 
 from ..errors import ModelError, quoted, suggestion
-from .symbolic import FUNCTIONS, At, Clock, Expr, apply, exact, is_condition, symbol
+from .symbolic import FUNCTIONS, At, Clock, Expr, Text, apply, exact, is_condition, symbol
 
 MAX_LENGTH = 2_000_000
 MAX_NESTING = 50
@@ -27,6 +27,7 @@ _TOKEN = re.compile(
     rf"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |at\s*\((?P<place>[^()]*)\)
     |(?P<name>{NAME}'?)
+    |(?P<text>'[^']*'|"[^"]*")
     |(?P<operator>\*\*|&&|\|\||[<>=!]=|[-+*/^()<>,?:&|!~])
     |(?P<stray>\S))""",
     re.VERBOSE,
@@ -179,6 +180,8 @@ class _Parser:
             return _literal(word)
         if self.take("name"):
             return self.call(word) if self.take("(") else symbol(word)
+        if self.take("text"):
+            return Text(word[1:-1], real=True)
         if self.take("place"):
             return At(word.strip())
         if self.take("true", "false"):
@@ -238,7 +241,7 @@ def _adopt(node: Expr, depth: int = 0) -> Expr:
     if depth > 4 * MAX_NESTING:
         raise ModelError(f"nesting is limited to {MAX_NESTING} levels; name the inner parts as outputs")
     if node.is_Symbol:
-        return node if isinstance(node, (Clock, At)) else symbol(node.name)
+        return node if isinstance(node, (Clock, At, Text)) else symbol(node.name)
     if node.is_Float:
         return exact(float(node))
     if node.is_Rational or node in (sympy.pi, sympy.E, sympy.true, sympy.false):

@@ -11,7 +11,7 @@ import sympy
 
 from ..errors import ModelError, quoted, suggestion
 from .parser import KEYWORDS, NAME, parse
-from .symbolic import TIME, At, Expr, Range, exact, substitute, symbol, symbols_of
+from .symbolic import TIME, At, Expr, Range, Text, exact, substitute, symbol, symbols_of
 
 MAX_NAME = 200
 _VARIABLE = re.compile(NAME)
@@ -61,8 +61,8 @@ def name_list(names: Any, where: str) -> list[str]:
 class Scope:
     """The names that an expression may read. `time` and `pi` are built in unless they are among them."""
 
-    def __init__(self, names: Collection[str], clock: bool = True, places: bool = False) -> None:
-        self.names, self.clock, self.places = names, clock, places
+    def __init__(self, names: Collection[str], clock: bool = True, places: bool = False, texts: bool = False) -> None:
+        self.names, self.clock, self.places, self.texts = names, clock, places, texts
 
     def number(self, source: Any, where: str) -> Expr:
         if type(source) is int or (type(source) is float and math.isfinite(source)):
@@ -96,9 +96,17 @@ class Scope:
             if isinstance(found, At):
                 if not self.places:
                     raise ModelError(f"{where}: at(...) in {quoted(source)} belongs in properties; use an event here")
+            elif isinstance(found, Text):
+                if not self.texts:
+                    raise ModelError(
+                        f"{where}: the text in {quoted(source)} has no place here; "
+                        "text is the value of an event, which emit sends and the guard of an edge with on= tests"
+                    )
             elif found is not TIME and found.name not in self.names:
                 if found.name not in BUILT_IN or (found.name == "time" and not self.clock):
                     hint = self._hint(found.name)
+                    if self.texts and "did you mean" not in hint and source == found.name:
+                        hint += f"; to send it as text, write \"'{found.name}'\""
                     raise ModelError(f"{where}: unknown name {found.name!r} in {quoted(source)}{hint}")
                 meanings[symbol(found.name)] = BUILT_IN[found.name]
         return substitute(expression, meanings) if meanings else expression

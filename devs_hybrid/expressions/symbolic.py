@@ -34,6 +34,13 @@ class At(sympy.Symbol):
         raise NotImplementedError
 
 
+class Text(sympy.Symbol):
+    """A quoted string, as the value of an event. Its name is the text."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return f'"{self.name}"' if "'" in self.name else f"'{self.name}'"
+
+
 TIME = Clock("time", real=True)
 
 FUNCTIONS: dict[str, Any] = {
@@ -87,10 +94,10 @@ def conjuncts(condition: Expr) -> tuple[Expr, ...]:
 
 
 def names_in(expression: Expr | Range) -> set[str]:
-    """The names that an expression reads, without the clock and `at(...)`."""
+    """The names that an expression reads, without the clock, `at(...)` and texts."""
     if isinstance(expression, Range):
         return names_in(expression.low) | names_in(expression.high)
-    return {s.name for s in symbols_of(expression) if not isinstance(s, (Clock, At))}
+    return {s.name for s in symbols_of(expression) if not isinstance(s, (Clock, At, Text))}
 
 
 def apply(function: Any, *arguments: Expr) -> Expr:

@@ -13,7 +13,8 @@ import sympy
 from ..errors import ModelError, quoted, suggestion
 from ..expressions.patterns import Flows, Instance, find_instances
 from ..expressions.scope import Scope, label, mapping, name_list, variable_name
-from ..expressions.symbolic import Expr, Range, names_in, substitute, symbol
+from ..expressions.symbolic import Expr, Range, Text, names_in, substitute, symbol, symbols_of
+from ..expressions.texts import check_tests, check_value
 from ..expressions.written import Written
 from .parts import Kind, Part
 
@@ -58,6 +59,11 @@ class Edge:
     urgent: bool = False
     call: Callable[[dict[str, float]], Mapping[str, float] | None] | None = None
     written: Written = field(default_factory=Written, compare=False)
+
+    def texts(self) -> list[str]:
+        """The texts that it tests or sends."""
+        parts = [self.guard, *(v for v in (*self.reset.values(), *self.emit.values()) if isinstance(v, sympy.Basic))]
+        return [found.name for part in parts for found in symbols_of(part) if isinstance(found, Text)]
 
     def __str__(self) -> str:
         return f"edge {self.source!r} -> {self.target!r}"
@@ -164,7 +170,8 @@ class Automaton(Part):
         """Add an edge. Its locations may be declared later.
 
         `emit` names events, or maps them to the values that they carry. An edge with `on` waits for that event,
-        whose name stands for its value. `call` gets the values before the reset and may return more assignments.
+        whose name stands for its value. A value may be quoted text, as in `guard="light == 'go'"`.
+        `call` gets the values before the reset and may return more assignments.
         """
         where = f"{self.name}, edge {label(source, self.name)!r} -> {label(target, self.name)!r}"
         if not isinstance(emit, Mapping):
@@ -180,7 +187,7 @@ class Automaton(Part):
             raise ModelError(f"{where}: urgent is True or False, not {quoted(urgent)}")
         if call is not None and not callable(call):
             raise ModelError(f"{where}: call must be a function, not {quoted(call)}")
-        scope = Scope(self._roles if on is None else {*self._roles, on})
+        scope = Scope(self._roles if on is None else {*self._roles, on}, texts=True)
         resets = {
             self._state_name(key, where, "reset"): scope.number_or_range(value, f"{where}, reset of {key}")
             for key, value in mapping(reset, f"{where}, reset").items()
@@ -190,6 +197,12 @@ class Automaton(Part):
             for event, value in emit.items()
         }
         condition = scope.condition(guard, f"{where}, guard")
+        check_tests(condition, on, f"{where}, guard")
+        for key, reset_value in resets.items():
+            for end in reset_value if isinstance(reset_value, Range) else [reset_value]:
+                check_tests(end, None if isinstance(reset_value, Range) else on, f"{where}, reset of {key}")
+        for event, value in values.items():
+            check_value(value, on, f"{where}, value of {event}")
         written = Written().note("guard", guard).note_each("reset of", reset or {}).note_each("value of", emit)
         self.edges.append(Edge(source, target, condition, resets, values, on, urgent, call, written))
         self._input_ports.update({on: "event"} if on else {})

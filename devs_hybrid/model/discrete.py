@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ..devs import models, pypdevs_adapter
@@ -29,7 +29,8 @@ class Discrete(Part):
     `model` may also be a function that builds one. Ports carry events, unless they are wired to signals or are
     named here: each output in `holds` is a signal that keeps the last number sent, from the initial value given,
     and each input in `reads` gets a message whenever its signal jumps. If `inputs` or `outputs` name the ports of an
-    `Atomic`, any other is an error. `classic` marks a PythonPDEVS model of Classic DEVS.
+    `Atomic`, any other is an error. `classic` says whether a PythonPDEVS model is of Classic DEVS; by default its
+    first outputs tell. `phase` is a function from the model to the name of its phase.
     """
 
     def __init__(
@@ -41,12 +42,16 @@ class Discrete(Part):
         outputs: Iterable[str] | None = None,
         reads: Iterable[str] = (),
         holds: Mapping[str, Any] | None = None,
-        classic: bool = False,
+        classic: bool | None = None,
+        phase: Callable[[Any], Any] | None = None,
     ) -> None:
-        self.model, self.classic, self._is_implied = model, bool(classic), False
+        self.model, self.classic, self.phase, self._is_implied = model, classic, phase, False
+        self.indicators: dict[str, tuple[str, str]] = {}  # outputs that are 1 while the model at a path is in a phase
         sample = model if _is_model(model) else _built(model, name or "Discrete")
         super().__init__(name if name is not None else getattr(sample, "name", None) or type(sample).__name__)
         self.caption = type(sample).__name__
+        if phase is not None and not callable(phase):
+            raise ModelError(f"{self.name}: phase must be a function such as lambda m: m.mode, not {quoted(phase)}")
         if pypdevs_adapter.is_pypdevs(sample):
             pypdevs_adapter.check_static(sample)
             if inputs is not None or outputs is not None:
@@ -87,8 +92,8 @@ class Discrete(Part):
     def settable(self) -> list[str]:
         return list(self.holds)
 
-    def instantiate(self) -> tuple[Any, models.Atomic]:
-        """A fresh copy of the user's model, and the atomic model that runs it."""
+    def instantiate(self) -> tuple[Any, bool]:
+        """A fresh copy of the user's model, and whether it is of Classic DEVS."""
         if not _is_model(self.model):
             model = _built(self.model, self.name)
         else:
@@ -99,9 +104,8 @@ class Discrete(Part):
                     f"{self.name}: it cannot be copied for the run ({type(error).__name__}: {error}); "
                     "pass Discrete a function that builds it"
                 ) from error
-        atomic = model if isinstance(model, models.Atomic) else pypdevs_adapter.PypdevsAdapter(model, self.classic)
-        atomic.now = 0.0
-        return model, atomic
+        is_open = self.classic is None and pypdevs_adapter.is_pypdevs(model)
+        return model, pypdevs_adapter.looks_classic(model) if is_open else bool(self.classic)
 
     def _assign(self, values: Mapping[str, Any]) -> None:
         self._ports = {side: dict(ports) for side, ports in self._ports.items()}
@@ -139,16 +143,35 @@ def _built(build: Any, name: str) -> Any:
     return model
 
 
+def _check_outermost(model: Any, what: str) -> None:
+    """A submodel would run without its siblings."""
+    outer = model
+    while pypdevs_adapter.is_pypdevs(getattr(outer, "parent", None)) and pypdevs_adapter.is_pypdevs(outer):
+        outer = outer.parent
+    if outer is not model:
+        raise ModelError(
+            f"{what} lies inside the coupled model {outer.name}, which runs only as a whole; "
+            f"give {outer.name} a port of its own, join the two with connectPorts, and wire that"
+        )
+
+
+def as_part(model: Any) -> Any:
+    """A user's DEVS model as a part, and anything else as it is."""
+    return adopted(model) if _is_model(model) else model
+
+
 def adopted(thing: Any) -> Any:
     """A user's model as a part, a PythonPDEVS port as a port, and anything else as it is."""
     if isinstance(thing, Wirable):
         return thing
     if _is_model(thing):
+        _check_outermost(thing, str(getattr(thing, "name", "")))
         part = Discrete(thing)
         part._is_implied = True
         return part
     if (model := pypdevs_adapter.owner(thing)) is not None:
         name = next(name for name, port in pypdevs_adapter.named_ports(model, thing.type()).items() if port is thing)
+        _check_outermost(model, f"the port {name!r} of {model.name}")
         return Port(adopted(model), name)
     return thing
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import ModelError, quoted
+from ..expressions.symbolic import symbol
+from ..expressions.texts import texts_sent
 from .automaton import Automaton, dependency_order
-from .discrete import Discrete, adopted
+from .discrete import as_part
 from .network import Network
-from .parts import Part
+from .parts import Kind, Part
 
 MAX_PARTS = 1_000_000
 
@@ -45,6 +48,45 @@ class Pin(NamedTuple):
         return self.leaf.prefix + self.port
 
 
+class Flat(Part):
+    """A model as a list of leaves, to which others can be added while every variable keeps its name."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system.model.name)
+        self.defaults = dict(system.model.defaults)
+        self.leaves, self.inputs, self.outputs = system.leaves, system.inputs, system.outputs
+        self._assign({})
+
+    def free_name(self, wish: str) -> str:
+        """A name for a new leaf."""
+        taken = {name for leaf in self.leaves for name in (leaf.path[0], *leaf.part.settable())}
+        return next(name for count in range(len(taken) + 1) if (name := wish + "_" * count) not in taken)
+
+    def input_ports(self) -> Mapping[str, Kind]:
+        return {}
+
+    def output_ports(self) -> Mapping[str, Kind]:
+        return {}
+
+    def settable(self) -> list[str]:
+        return [leaf.qualified(name) for leaf in self.leaves for name in leaf.part.settable()]
+
+    def _assign(self, values: Mapping[str, Any]) -> None:
+        twins: dict[Leaf, Leaf] = {}
+        for leaf in self.leaves:
+            own = {name: values[path] for name in leaf.part.settable() if (path := leaf.qualified(name)) in values}
+            twin = twins[leaf] = Leaf(leaf.path or (leaf.name,), leaf.part.copy(values=own))
+            twin.name, twin.prefix = leaf.name, leaf.prefix
+
+        def moved(pins: Mapping[str, list[Pin]]) -> dict[str, list[Pin]]:
+            return {name: [Pin(twins[leaf], port) for leaf, port in each] for name, each in pins.items()}
+
+        for leaf, twin in twins.items():
+            twin.drivers = moved(leaf.drivers)
+        self.leaves, self.inputs = list(twins.values()), moved(self.inputs)
+        self.outputs = {name: Pin(twins[leaf], port) for name, (leaf, port) in self.outputs.items()}
+
+
 class System:
     """The leaves of a model in the order declared, each knowing what drives its inputs.
 
@@ -54,8 +96,7 @@ class System:
     """
 
     def __init__(self, model: Part, open_inputs: bool = False) -> None:
-        if isinstance(adopted(model), Discrete) and not isinstance(model, Part):
-            raise ModelError(f"to run a {type(model).__name__} by itself, wrap it in dh.Discrete")
+        model = as_part(model)
         if not isinstance(model, Part):
             raise ModelError(f"expected an Automaton or a Network, not {quoted(model)}; dh.load reads model files")
         self.model = model
@@ -63,7 +104,10 @@ class System:
         self.inputs: dict[str, list[Pin]] = {}
         self.outputs: dict[str, Pin] = {}
         self._by_path: dict[tuple[str, ...], Leaf] = {}
-        self._collect(model, ())
+        if isinstance(model, Flat):
+            self.leaves, self.inputs, self.outputs = model.leaves, model.inputs, model.outputs
+        else:
+            self._collect(model, ())
         for leaf in self.leaves:
             self._check(leaf, open_inputs)
         self.algebraic_order = self._order_outputs()
@@ -121,3 +165,17 @@ class System:
                     pins.update({str(pin): pin for pin in (Pin(leaf, port), *drivers)})
                     needs[leaf.qualified(port)] = [str(pin) for pin in drivers]
         return [pins[name] for name in dependency_order(needs, self.model.name)]
+
+
+def may_hear_text(leaf: Leaf, event: str) -> bool:
+    """Whether the value of an event that a part waits for can be text."""
+    pending = list(leaf.drivers.get(event, ()))
+    for sender, port in pending:
+        if not isinstance(sender.part, Automaton):
+            return True
+        for edge in sender.part.edges:
+            if texts_sent(value := edge.emit.get(port)):
+                return True
+            if edge.on and value == symbol(edge.on):
+                pending += [pin for pin in sender.drivers.get(edge.on, ()) if pin not in pending]
+    return False

@@ -17,27 +17,30 @@ _GRID = 1001
 
 
 class Columns:
-    """The time, each recorded variable and each automaton's location, under the names in `header`.
+    """The time, each recorded variable and each automaton's location and each phase, under the names in `header`.
 
     Without `times`, the rows are an even grid and two rows for each instant with a switch: before it and after it.
     """
 
     def __init__(self, run: Run, times: ArrayLike | None) -> None:
         self._signals = run.signals
-        instants = np.unique([switch.time for switch in run.switches]) if times is None else np.zeros(0)
+        phases, changes = run._phases
+        switches = [*run.switches, *changes]
+        instants = np.unique([switch.time for switch in switches]) if times is None else np.zeros(0)
         wanted = np.union1d(np.linspace(0.0, run.end_time, _GRID), instants) if times is None else _floats(times)
         wanted = np.concatenate([instants, wanted])
         order = np.argsort(wanted, kind="stable") if times is None else np.arange(len(wanted))
         self.times, self._before = wanted[order], order < len(instants)
         self._changes: dict[str, tuple[list[float], list[str]]] = {
-            name: ([], [location]) for name, location in run.initial_locations.items()
+            name: ([], [location]) for name, location in (run.initial_locations | phases).items()
         }
-        for switch in run.switches:
+        for switch in switches:
             self._changes[switch.automaton][0].append(switch.time)
             self._changes[switch.automaton][1].append(switch.target)
-        lone = len(self._changes) == 1 and "location" not in run.signals
+        lone = len(run.initial_locations) == 1 and "location" not in run.signals
         self.header = ["(time)" if "time" in run.signals else "time", *run.signals]
-        self.header += ["location" if lone else f"location({name})" for name in self._changes]
+        self.header += ["location" if lone else f"location({name})" for name in run.initial_locations]
+        self.header += [f"phase({name})" for name in phases]
 
     def of_rows(self, rows: slice) -> Iterator[NDArray[Any]]:
         times, before = self.times[rows], self._before[rows]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -17,8 +18,11 @@ from ..coupled.settings import Settings, one_of, positive
 from ..coupled.setup import Setup, signal_names
 from ..devs import coordinator, pypdevs_bridge, pypdevs_library
 from ..errors import ModelError, RunWarning, SimulationError, suggestion
+from ..expressions.symbolic import TIME, show
 from ..garbage import no_collection
-from ..model.discrete import Discrete
+from ..model.automaton import Automaton
+from ..model.discrete import Discrete, as_part
+from ..model.observers import Probes, Stop
 from ..model.parts import Part
 from ..model.system import Pin, System
 from . import compiled
@@ -30,7 +34,9 @@ from .signal import Signal
 
 KERNELS = ("pypdevs", "builtin", "compiled")
 _OVERRUN = 2.0**-25  # the share by which the clock runs past the end, so that switches at the very end get their turn
+_HOW_LONG = "say how long to simulate, with until= or --until"
 _MANY_ROUNDS = 20_000  # they make a run long, however little it integrates
+MOST_TRANSITIONS = 100_000  # of discrete models, in a run that has no horizon
 _ZENO_SAMPLE = 20  # switches kept of those that pile up at the last instant
 
 
@@ -44,24 +50,42 @@ class Simulation:
         record: str | Iterable[str] | None = None,
         kernel: str | None = None,
         plan: Sequence[Sequence[str]] = (),
+        stop: Any = None,
         **options: Any,
     ) -> None:
         with no_collection():
-            self.system, self.settings = System(model), Settings(**options)
-            self.options: dict[str, Any] = options | {"until": _horizon(model, until), "seed": self.settings.seed}
-            self.names = signal_names(self.system)
+            self.model = as_part(model)
+            self.system, self.settings = System(self.model), Settings(**options)
+            self.until, self.names = _horizon(self.system, until), signal_names(self.system)
+            until = None if self.until == math.inf else self.until
+            self.options: dict[str, Any] = options | {"until": until, "seed": self.settings.seed}
+            if stop is not None:
+                self.options["stop"], self.system = stop, System(self._stopping(stop))
+                self.names = {name: pin for name, pin in signal_names(self.system).items() if name in self.names}
             self.recorded = _recorded(record, self.names)
             self.planner, self.choice = Planner(self.system.leaves, self.settings), None
             if kernel is None:
-                self.choice = KernelChoice(self.system, self.settings, self.options["until"])
+                self.choice = KernelChoice(self.system, self.settings, self.until)
                 if self.choice.starts_compiled(self.planner.variables):
                     kernel = "compiled"
                 else:
                     kernel = "pypdevs" if pypdevs_library.find() else "builtin"
             self._set_up(one_of(kernel, KERNELS, "kernel"), tuple(tuple(map(self.names.__getitem__, g)) for g in plan))
 
+    def _stopping(self, stop: Any) -> Part:
+        """The model with an automaton that halts the run as soon as the condition holds."""
+        probes = Probes(self.model)
+        guard, text = probes.read(stop, "stop"), stop if isinstance(stop, str) else show(probes.parsed(stop, "stop"))
+        watcher = Stop(probes.flat.free_name("stop"), inputs=list(probes.inputs)).location("watching").location("done")
+
+        def halt(values: Mapping[str, float]) -> None:
+            self.journal.halt(values["time"], "stopped", f"{' '.join(text.split())} holds")
+
+        watcher.edge("watching", "done", guard, urgent=True, call=halt).edges[0].written.note("guard", text)
+        return probes.attach(watcher)
+
     def _set_up(self, kernel: str, plan: Plan) -> None:
-        self.kernel, self.journal = kernel, Journal(self.options["until"])
+        self.kernel, self.journal = kernel, Journal(self.until)
         set_up = compiled.assemble if kernel == "compiled" else Wiring
         self.setup: Any = set_up(self.system, self.settings, self.journal, self.recorded, plan)
         self.paths: list[str] = self.setup.paths()
@@ -72,7 +96,7 @@ class Simulation:
 
         With `advise`, a run that proves long is planned anew and may change its kernel, and one that stays slow warns.
         """
-        with Progress(self.system.model.name, self.journal.until, progress) as bar:
+        with Progress(self.model.name, self.options["until"], progress) as bar:
             while (frame := self._coordinate(_Frame(self, bar.update, advise))).is_given_up():
                 with no_collection():
                     if frame.hands_over:
@@ -80,7 +104,7 @@ class Simulation:
                     else:
                         self._set_up(frame.kernel, frame.plan)
         with no_collection():
-            run = _collect(self.setup, self.journal, self.names)
+            run = _collect(self.model, self.setup, self.journal, self.names)
         run.kernel, run.method, run.seed, run.options = (
             self.kernel,
             self.settings.method,
@@ -138,7 +162,11 @@ class _Frame:
         return self._has_stopped and not self.journal.halts
 
     def go_on(self, time: float) -> bool:
-        if time > self.end or self.journal.halts:
+        if time > self.end or time == math.inf or self.journal.halts:
+            return False
+        if self.end == math.inf and self.journal.log.transitions > MOST_TRANSITIONS:
+            reason = f"it is still active after {MOST_TRANSITIONS:,} transitions; {_HOW_LONG}"
+            self.journal.halt(self.journal.log.last_time, "error", f"{self.simulation.model.name}: {reason}")
             return False
         if self.hands_over and time > self.time:
             self._has_stopped = True
@@ -178,11 +206,24 @@ def _has_python_code(system: System) -> bool:
     return any(isinstance(part, Discrete) or any(edge.call for edge in getattr(part, "edges", ())) for part in parts)
 
 
-def _horizon(model: Part, until: float | None) -> float:
-    until = model.defaults.get("until") if until is None else until
+def _horizon(system: System, until: float | None) -> float:
+    """Infinite for a model that has discrete parts and nothing that flows."""
+    until = system.model.defaults.get("until") if until is None else until
     if until is None:
-        raise ModelError(f"{model.name}: say how long to simulate, with until= or --until")
+        others = [leaf.part for leaf in system.leaves if not isinstance(leaf.part, Discrete)]
+        if len(others) < len(system.leaves) and all(map(_only_answers, others)):
+            return math.inf
+        raise ModelError(f"{system.model.name}: {_HOW_LONG}")
     return 0.0 if isinstance(until, (int, float)) and until == 0 else positive(until, "until")
+
+
+def _only_answers(part: Part) -> bool:
+    """Whether it changes only on events."""
+    if not isinstance(part, Automaton) or not all(edge.on for edge in part.edges):
+        return False
+    places = part.checked_locations().values()
+    is_timed = any(value.has(TIME) for place in places for value in (place.invariant, *place.outputs.values()))
+    return not (is_timed or any(place.quick_flow or place.constrained_rates() for place in places))
 
 
 def _recorded(record: str | Iterable[str] | None, names: Mapping[str, Pin]) -> list[Pin]:
@@ -195,19 +236,22 @@ def _recorded(record: str | Iterable[str] | None, names: Mapping[str, Pin]) -> l
     return list(dict.fromkeys(names[name] for name in wanted))
 
 
-def _collect(setup: Setup, journal: Journal, names: Mapping[str, Pin]) -> Run:
-    end = min(journal.halts, default=Halt(journal.until, "finished", ""))
+def _collect(model: Part, setup: Setup, journal: Journal, names: Mapping[str, Pin]) -> Run:
+    last = journal.log.last_time if journal.until == math.inf else journal.until
+    end = min(journal.halts, default=Halt(last, "finished", ""))
     count = len(journal.movers)  # Ctrl-C may have cut the last entry short
     times = np.array([switch.time for switch in journal.switches[:count]])
     # Coordinators go through a round in different orders, so switches are sorted by their turn.
     order = np.lexsort((journal.movers, journal.turns[:count], times))
+    stops = [number for number, leaf in enumerate(setup.system.leaves) if isinstance(leaf.part, Stop)]
+    order = order[~np.isin(np.asarray(journal.movers)[order], stops)] if stops else order
     if end.status == "zeno" and count:
         order = order[: count - np.count_nonzero(times >= times.max() * (1.0 - AT_ONCE)) + _ZENO_SAMPLE]
     end_time = max(end.time, float(times.max())) if count and end.status != "finished" else end.time
     switches = [journal.switches[index] for index in order.tolist()]
-    starts = setup.starts()
+    starts = [(leaf, start) for leaf, start in setup.starts() if not isinstance(leaf.part, Stop)]
     return Run(
-        model=setup.system.model,
+        model=model,
         status=end.status,
         end_time=end_time,
         switches=[switch if switch.time <= end_time else switch._replace(time=end_time) for switch in switches],
@@ -218,6 +262,7 @@ def _collect(setup: Setup, journal: Journal, names: Mapping[str, Pin]) -> Run:
         edges=np.array(journal.edges, int)[order].tolist(),
         initial={leaf.prefix + name: value for leaf, start in starts for name, value in start.initial.items()},
         discrete=setup.discrete,
+        _log=journal.log,
         _quantized={name: Signal.from_track(name, track, end_time) for name, track in journal.quantized.items()},
         _aliases={name: str(pin) for name, pin in names.items()},
     )

@@ -9,10 +9,17 @@ from ..atomic.journal import Journal
 from ..coupled.network import Wiring
 from ..coupled.settings import Settings
 from ..devs import pypdevs_bridge
+from ..devs.models import Atomic
 from ..devs.pypdevs_library import library
 from ..errors import SimulationError
 from ..model.parts import Part
 from ..model.system import System
+
+
+def _in_words(atomic: Atomic) -> dict[str, str]:
+    from ..views.trace.describe import state_of
+
+    return state_of(atomic, atomic.now)
 
 
 def to_pypdevs(
@@ -38,6 +45,6 @@ def to_pypdevs(
         for halt in journal.halts:
             raise SimulationError(f"the run ended as {halt.status} at t = {halt.time:.9g}: {halt.reason}")
 
-    root = pypdevs_bridge.convert(wiring.root, [0 for _ in wiring.root.atomics()], stop_if_halted)
+    root = pypdevs_bridge.convert(wiring.root, [0 for _ in wiring.root.atomics()], stop_if_halted, _in_words)
     root.switches, root.library = journal.switches, library()
     return root

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..atomic.journal import Switch
+from ..atomic.logbook import Logbook
 from ..errors import ModelError, suggestion
 from ..extras import require
 from ..files import PathLike
 from ..model.parts import Part
 from .columns import Columns
+from .messages import Messages, messages_at
 from .signal import Signal
 
 if TYPE_CHECKING:
@@ -43,7 +46,7 @@ class Switches(list[Switch]):
 class Run:
     """One run of a model. `run["x"]` is a variable as a function of time.
 
-    `status` is "finished", "zeno", "blocked", "interrupted" or "error", and `reason` says why it ended early.
+    `status` is "finished", "stopped", "zeno", "blocked", "interrupted" or "error", and `reason` says why it ended.
     `steps` counts the instants at which anything requantized or switched, and `transitions` those of each atomic
     model. `initial` holds the values at which the states started, and `edges[i]` the index, among the edges of its
     automaton, of the one that `switches[i]` took. `simulate(run.model, **run.options)` repeats the run.
@@ -71,6 +74,7 @@ class Run:
     _quantized: dict[str, Signal] = field(default_factory=dict)
     _aliases: Mapping[str, str] = field(default_factory=dict)
     groups: list[Grouped] = field(default_factory=list)
+    _log: Logbook = field(default_factory=Logbook)
 
     def __post_init__(self) -> None:
         self.switches = Switches(self.switches)
@@ -79,6 +83,17 @@ class Run:
     def variables(self) -> list[str]:
         """The names of the recorded variables."""
         return list(self.signals)
+
+    @cached_property
+    def _phases(self) -> tuple[dict[str, str], list[Switch]]:
+        """The first phase of each discrete model, and every change of one."""
+        first, current, changes = dict[str, str](), dict[str, str](), []
+        for time, path, phase in sorted(self._log.phases, key=lambda entry: (entry[0], self._log.hosts[entry[1]])):
+            first.setdefault(path, phase)
+            if path in current:
+                changes.append(Switch(min(time, self.end_time), path, current[path], phase))
+            current[path] = phase
+        return first, changes
 
     def __getitem__(self, name: str) -> Signal:
         return self._find(name, self.signals)
@@ -106,16 +121,24 @@ class Run:
         raise ModelError(f"the run has no variable {name!r}{suggestion(name, self._aliases or signals)}")
 
     def stays(self, automaton: str | None = None) -> list[tuple[float, float, str]]:
-        """The start, the end and the location of each stay of an automaton, which may be left out if there is one."""
-        name = (
-            next(iter(self.initial_locations)) if automaton is None and len(self.initial_locations) == 1 else automaton
-        )
-        if name not in self.initial_locations:
-            raise ModelError(f"name an automaton of the run, not {name!r}{suggestion(name, self.initial_locations)}")
-        entries = [(0.0, self.initial_locations[name])]
-        entries += [(switch.time, switch.target) for switch in self.switches if switch.automaton == name]
+        """The start, the end and the location of each stay of an automaton, or the phase of a discrete model.
+
+        The name may be left out if there is one automaton, or none and one discrete model.
+        """
+        phases, changes = self._phases
+        candidates, initial = self.initial_locations or phases, phases | self.initial_locations
+        name = next(iter(candidates)) if automaton is None and len(candidates) == 1 else automaton
+        if name not in initial:
+            what = "an automaton or an atomic model" if phases else "an automaton"
+            raise ModelError(f"name {what} of the run, not {name!r}{suggestion(name, initial)}")
+        entries = [(0.0, initial[name])]
+        entries += [(s.time, s.target) for s in (changes if name in phases else self.switches) if s.automaton == name]
         ends = [time for time, _ in entries[1:]] + [self.end_time]
         return [(start, end, location) for (start, location), end in zip(entries, ends, strict=True)]
+
+    def messages(self, port: str | None = None) -> Messages:
+        """The messages on a port of a discrete model, such as "street.signal.ask"; on all of a model's; or on all."""
+        return messages_at(self._log, port)
 
     def plot(
         self,
@@ -188,9 +211,13 @@ class Run:
             **{fact: getattr(self, fact) for fact in facts},
             "final": {name: value if abs(value) < float("inf") else None for name, value in final.items()},
             "switches": [switch._asdict() for switch in self.switches],
+            **({"phases": {path: self.stays(path) for path in self._phases[0]}} if self._log.phases else {}),
         }
 
     def __repr__(self) -> str:
+        if self.discrete and not self.initial_locations:
+            work = f"{self._log.transitions:,} transition{'s' * (self._log.transitions != 1)} on {self.kernel}"
+            return f"{self.model.name}: {self.status} at t = {self.end_time:.9g} ({work})"
         how = "".join(
             [
                 f", {self.steps} steps of {self.method}" if self.method else "",
@@ -213,6 +240,9 @@ class Run:
         if self.switches:
             rows = [(f"{s.time:.9g}", s.automaton, f"{s.source} -> {s.target}") for s in self.switches]
             blocks.append(text_table(("time", "automaton", "switch"), rows))
+        if changes := self._phases[1]:
+            rows = [(f"{s.time:.9g}", s.automaton, f"{s.source} -> {s.target}") for s in changes]
+            blocks.append(text_table(("time", "discrete model", "phase"), rows))
         if self.signals:
             rows = [
                 (name, f"{self.initial.get(name, signal(0.0)):.9g}", f"{signal(self.end_time):.9g}")

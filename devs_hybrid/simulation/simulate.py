@@ -27,6 +27,7 @@ def simulate(
     *,
     record: str | Iterable[str] | None = None,
     progress: bool | None = None,
+    stop: Any = None,
     **unknown: Any,
 ) -> Run:
     """Simulate one run of a model from time 0 to `until`, which an example knows for itself.
@@ -36,6 +37,8 @@ def simulate(
     or by name. `kernel` is "pypdevs", the default whenever PythonPDEVS is installed, "builtin", or "compiled".
     `policy` is "earliest", "latest" or "random", which draws from `seed`.
     `record` names the variables to keep; `record=[]` keeps only the switches.
+    `stop` is a condition, which may use `at(...)`; the run ends as "stopped" when it first holds. A model of discrete
+    parts needs no `until`: it runs until nothing is left to do.
 
     A Zeno or blocked run ends early with a `RunWarning`, and Ctrl-C ends it as "interrupted". One that breaks down
     raises a `SimulationError` whose `run` holds the trace.
@@ -44,7 +47,7 @@ def simulate(
         known = list(inspect.signature(simulate).parameters)[:-1]
         raise ModelError(f"simulate: unknown option {option!r}{suggestion(option, known)}")
     simulation = Simulation(
-        model, until, record, kernel, method=method, tol=tol, quantum=quantum, policy=policy, seed=seed
+        model, until, record, kernel, method=method, tol=tol, quantum=quantum, policy=policy, seed=seed, stop=stop
     )
     for slip in slips(simulation.setup.system):
         warnings.warn(slip, RunWarning, 2)
@@ -53,6 +56,6 @@ def simulate(
         raise SimulationError(f"at t = {run.end_time:.9g}: {run.reason}", run)
     for warning in simulation.journal.warnings:
         warnings.warn(warning, RunWarning, 2)
-    if run.status != "finished":
+    if run.status not in ("finished", "stopped"):
         warnings.warn(f"the run ended as {run.status} at t = {run.end_time:.9g}: {run.reason}", RunWarning, 2)
     return run

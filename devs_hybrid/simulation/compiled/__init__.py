@@ -18,6 +18,7 @@ from ...coupled.settings import Settings
 from ...errors import ModelError
 from ...extras import require
 from ...model.automaton import Automaton
+from ...model.observers import Stop
 from ...model.system import Leaf, Pin, System
 
 if TYPE_CHECKING:
@@ -31,7 +32,11 @@ def refusal(leaves: Iterable[Leaf], settings: Settings) -> str:
     for leaf in leaves:
         if not isinstance(leaf.part, Automaton):
             return f"{leaf.name}: a {type(leaf.part).__name__}"
+        if isinstance(leaf.part, Stop):
+            return "the option stop"
         for edge in leaf.part.edges:
+            if edge.texts():
+                return f"{leaf.name}, {edge}: text as the value of an event"
             if edge.call:
                 return f"{leaf.name}, {edge}: a Python function"
         for location in leaf.part.locations.values() if settings.policy == "random" else ():

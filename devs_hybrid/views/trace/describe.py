@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import reprlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,12 +11,14 @@ from ...atomic.crossing import LevelCrossing
 from ...atomic.dqss import DqssIntegrator
 from ...atomic.function import StaticFunction
 from ...atomic.group import GroupIntegrator
+from ...atomic.host import Host
 from ...atomic.integrator import QuantizedIntegrator
 from ...atomic.messages import Entry, Event, Outlook
 from ...atomic.scheduled import Scheduled
 from ...atomic.supervisor import Supervisor
 from ...devs.models import Atomic
-from ...devs.pypdevs_adapter import PypdevsAdapter
+from ...devs.pypdevs_adapter import PypdevsAdapter, own_attributes
+from ...devs.words import in_words
 from ...numerics.forecast import Forecast
 from ...numerics.polynomial import shifted
 from ...numerics.segment import Segment
@@ -114,18 +115,17 @@ def _supervisor(model: Supervisor, now: float) -> State:
     return {"location": model.stay.location, "plan": plan}
 
 
-def _pypdevs(guest: PypdevsAdapter, now: float) -> State:
-    """The `state` of an atomic model, or that of each one within a coupled model."""
-    state: State = {}
-    pending = [guest.model]
-    for model in pending:
-        members = getattr(model, "component_set", None) or getattr(model, "componentSet", ())
-        pending.extend(members)
-        if not members and len(state) < _MOST_FIELDS:
-            state["state" if model is guest.model else printable(model.full_name)] = _value(
-                getattr(model, "state", None), now
-            )
-    return state
+def _pypdevs(adapter: PypdevsAdapter, now: float) -> State:
+    """Its `state`, and the numbers and texts that it keeps beside that."""
+    fields = own_attributes(adapter.model)
+    beside = [(k, v) for k, v in fields.items() if isinstance(v, (str, numbers.Real)) and not k.startswith("_")]
+    shown = [("state", fields.get("state")), *beside][:_MOST_FIELDS]
+    return {printable(name): _value(value, now) for name, value in shown}
+
+
+def _host(host: Host, now: float) -> State:
+    members = host.resultant.members[:_MOST_FIELDS]
+    return {m.path: ", ".join(f"{k} = {v}" for k, v in state_of(m.atomic, now).items()) for m in members}
 
 
 _STATES: dict[type, Callable[[Any, float], State]] = {
@@ -136,6 +136,7 @@ _STATES: dict[type, Callable[[Any, float], State]] = {
     StaticFunction: _function,
     Supervisor: _supervisor,
     PypdevsAdapter: _pypdevs,
+    Host: _host,
 }
 
 
@@ -150,22 +151,7 @@ def _value(value: Any, now: float) -> str:
         return _polynomial(value, now)
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Rational):
         return f"{float(value):.9g}"
-    return printable(_Brief().repr(value), 120)
-
-
-class _Brief(reprlib.Repr):
-    """Short, safe from a failing `__repr__`, and the same in every run: it shows no addresses."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.maxlevel, self.maxstring, self.maxother = 3, 80, 80
-
-    def repr_instance(self, x: Any, level: int) -> str:
-        if type(x).__repr__ is not object.__repr__:
-            text = super().repr_instance(x, level)
-            return type(x).__name__ if " at 0x" in text else text
-        fields = [item for item in getattr(x, "__dict__", {}).items() if level > 0 and not item[0].startswith("_")]
-        return f"{type(x).__name__}({', '.join(f'{k}={self.repr1(v, level - 1)}' for k, v in fields[:6])})"
+    return printable(in_words(value), 120)
 
 
 def _polynomial(segment: Segment, now: float) -> str:

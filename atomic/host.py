@@ -26,11 +26,6 @@ from .turns import Turns, event_turn, switch_turn
 Inputs = dict[Node, list[Any]]
 
 
-def host_port(cluster: Cluster, part: str, port: str) -> str:
-    """The port of a host that stands for one of a part."""
-    return port if part == cluster.name else f"{part}:{port}"
-
-
 class Host(Scheduled):
     """Simulates a cluster of discrete parts in model time, with plain values for messages.
 
@@ -46,7 +41,7 @@ class Host(Scheduled):
     def __init__(self, cluster: Cluster, heard: set[Node], turns: Turns, journal: Journal) -> None:
         super().__init__("discrete", journal)
         self.cluster, self.resultant, self._heard, self._turns = cluster, cluster.resultant(), heard, turns
-        self._inputs = {host_port(cluster, pin.leaf.name, pin.port): pin for pin in cluster.inputs()}
+        self._inputs = {cluster.port(pin.leaf.name, pin.port): pin for pin in cluster.inputs()}
         self._prefixes = {leaf.name: leaf.prefix for leaf in cluster.leaves}
         self._agenda, self._instant = Agenda(len(self.resultant.members)), 0.0
         self._events: list[tuple[float, Inputs]] = []
@@ -147,12 +142,12 @@ class Host(Scheduled):
             self._hold(node.path, node.port, messages[-1])
         elif node in self._heard:
             events = [Event(self._instant, value, self.cluster.name) for value in copied(messages)]
-            self.outbox.setdefault(host_port(self.cluster, node.path, node.port), []).extend(events)
+            self.outbox.setdefault(self.cluster.port(node.path, node.port), []).extend(events)
 
     def _hold(self, part: str, port: str, value: Any) -> None:
         if not isinstance(value, numbers.Real) or not math.isfinite(value):
             raise ModelError(f"it sends {quoted(value)} on {port!r}, which is a signal and needs a finite number")
-        self.outbox[host_port(self.cluster, part, port)] = [Segment(self._instant, [float(value)], kink=0)]
+        self.outbox[self.cluster.port(part, port)] = [Segment(self._instant, [float(value)], kink=0)]
         if track := self.journal.states.get(self._prefixes[part] + port):
             track.add(self._instant, [float(value)])
 

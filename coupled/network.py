@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from typing import Any, cast
 
 from ..atomic.group import GroupIntegrator
-from ..atomic.host import Host, host_port
+from ..atomic.host import Host
 from ..atomic.journal import MOST_WARNINGS, Journal
 from ..atomic.member import Member
 from ..atomic.scheduled import Relay, Scheduled
@@ -80,7 +80,7 @@ class Wiring(Setup):
         """Where a part's port is in the coupled model: that of a discrete part is with its host."""
         model = self.others.get(pin.leaf)
         if isinstance(model, CoupledCluster):
-            return Pin(model.leaf, host_port(model.cluster, pin.leaf.name, pin.port))
+            return Pin(model.leaf, model.cluster.port(pin.leaf.name, pin.port))
         return pin
 
     def paths(self) -> list[str]:

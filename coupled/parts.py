@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..atomic.delay import TransportDelay
 from ..atomic.function import StaticFunction
-from ..atomic.host import Host, host_port
+from ..atomic.host import Host
 from ..atomic.journal import Journal
 from ..atomic.messages import Port
 from ..atomic.rounding import Rounding
@@ -87,7 +87,7 @@ class CoupledCluster(CoupledPart):
         self, cluster: Cluster, turns: Turns, settings: Settings, journal: Journal, before: CoupledPart | None
     ) -> None:
         self.cluster, self._turns = cluster, turns
-        self.drivers = {host_port(cluster, pin.leaf.name, pin.port): pins for pin, pins in cluster.inputs().items()}
+        self.drivers = {cluster.port(pin.leaf.name, pin.port): pins for pin, pins in cluster.inputs().items()}
         self.heard: set[Node] = set()  # the outputs that lead out of the cluster
         super().__init__(cluster.leaves[0], settings, journal, before)
 

@@ -14,6 +14,7 @@ from ..expressions.symbolic import At, Expr, Range, substitute, symbol
 from ..model.automaton import Automaton, Edge, Location
 from ..model.parts import Part
 from ..model.system import Leaf, Pin, System
+from .texts import text_codes, without_texts
 
 Places = tuple[str, ...]  # the location of each process
 
@@ -47,7 +48,8 @@ class Resolved:
 
     `variables` gives the initial range of each, which `initially` may narrow. A free input takes any value in its
     range at any time. `signals` defines every other name that a property may read. `receivers` maps an emitted
-    event to the `on` events that it reaches. The parameters in `symbolic` stay symbols.
+    event to the `on` events that it reaches. The parameters in `symbolic` stay symbols. `texts` has the
+    number that stands for each text.
     """
 
     def __init__(self, model: Part, purpose: str, symbolic: Collection[str] = ()) -> None:
@@ -62,6 +64,8 @@ class Resolved:
         for pin in system.algebraic_order:
             self._signal(pin)
         self.processes = [self._process(leaf) for leaf in system.leaves]
+        self.texts = text_codes(self.processes, self.receivers)
+        self.processes = [without_texts(process, self.texts) for process in self.processes]
         self.initially = sympy.And(*(substitute(a.initially, self._meanings[k]) for k, a in self._automata.items()))
         for name, pin in system.outputs.items():
             if pin.leaf.part.output_ports()[pin.port] == "signal":

@@ -89,6 +89,9 @@ class Resultant:
         for target, _ in self._links.get(node, ()):
             yield from self.reached(target)
 
+    def translations(self) -> list[Callable[[Any], Any]]:
+        return [translate for links in self._links.values() for _, translate in links if translate]
+
     def head_start(self, number: int) -> float:
         """How long a member has been in its first state at time 0."""
         member = self.members[number]

@@ -27,6 +27,10 @@ class Cluster:
                 resultant.connect(Node(pin.leaf.name, pin.port, True), Node(leaf.name, port, False))
         return resultant
 
+    def port(self, part: str, port: str) -> str:
+        """The port of the whole that stands for one of a part."""
+        return port if part == self.name else f"{part}:{port}"
+
     def inputs(self) -> dict[Pin, list[Pin]]:
         """Each input, and what drives it from outside the rounds: automata, blocks and signals."""
         return {

@@ -92,9 +92,12 @@ class Discrete(Part):
     def settable(self) -> list[str]:
         return list(self.holds)
 
+    def is_built_anew(self) -> bool:
+        return not _is_model(self.model)
+
     def instantiate(self) -> tuple[Any, bool]:
         """A fresh copy of the user's model, and whether it is of Classic DEVS."""
-        if not _is_model(self.model):
+        if self.is_built_anew():
             model = _built(self.model, self.name)
         else:
             try:

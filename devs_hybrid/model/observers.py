@@ -50,11 +50,11 @@ class Probes:
         condition = self.parsed(source, where)
         meanings = {symbol(name): self._signal(self._names[name]) for name in sorted(names_in(condition))}
         for place in sorted(condition.atoms(At), key=str):
-            pins = [self._indicator(*found) for found in self.places(place, where)] or self._phases(place, where)
+            pins = [self._indicator(*found) for found in self.places(place)] or self._phases(place, where)
             meanings[place] = sympy.Or(*(apply(sympy.Gt, self._input(pin), sympy.S.Half) for pin in pins))
         return substitute(condition, meanings)
 
-    def places(self, place: At, where: str) -> list[tuple[Leaf, list[str]]]:
+    def places(self, place: At) -> list[tuple[Leaf, list[str]]]:
         """The automata in which `at(place)` names locations, and those."""
         found: dict[Leaf, list[str]] = {}
         for leaf, location, names in self._locations():
@@ -97,11 +97,11 @@ class Probes:
         if name in leaf.part.output_ports() or name in leaf.drivers:
             return self._input(leaf.drivers[name][0] if name in leaf.drivers else pin)
         assert isinstance(leaf.part, Automaton)
-        return self._input(_output(leaf, dict.fromkeys(leaf.part.checked_locations(), symbol(name))))
+        return self._input(add_output(leaf, dict.fromkeys(leaf.part.checked_locations(), symbol(name))))
 
     def _indicator(self, leaf: Leaf, locations: list[str]) -> Pin:
         assert isinstance(leaf.part, Automaton)
-        return _output(leaf, {name: sympy.Integer(int(name in locations)) for name in leaf.part.checked_locations()})
+        return add_output(leaf, {name: sympy.Integer(int(name in locations)) for name in leaf.part.checked_locations()})
 
     def _input(self, pin: Pin) -> Expr:
         self.inputs[name := f"in{len(self.inputs) + 1}"] = [pin]
@@ -113,7 +113,7 @@ def _free_port(leaf: Leaf) -> str:
     return next(name for count in itertools.count(1) if (name := f"observed{count}") not in taken)
 
 
-def _output(leaf: Leaf, values: Mapping[str, Expr]) -> Pin:
+def add_output(leaf: Leaf, values: Mapping[str, Expr]) -> Pin:
     """Give an automaton one more output, with a value for each location."""
     automaton, port = leaf.part, _free_port(leaf)
     assert isinstance(automaton, Automaton)

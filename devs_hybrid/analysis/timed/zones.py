@@ -11,7 +11,7 @@ from operator import le
 
 Zone = list[int]
 Constraint = tuple[int, int, int]  # i, j and the bound on clock i minus clock j
-INFINITE = 1 << 60
+INFINITE = 1 << 240
 ZERO = 1  # `<= 0`
 UNUSED = -1  # as the largest constant of a clock: nothing compares it
 

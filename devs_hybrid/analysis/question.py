@@ -1,0 +1,122 @@
+"""A model and what is asked of it, as engines and exporters take them: automata, and one unsafe condition."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import sympy
+
+from ..errors import ModelError, quoted
+from ..expressions.parser import parse
+from ..expressions.symbolic import At, show
+from ..model.automaton import Automaton
+from ..model.discrete import Discrete, as_part
+from ..model.parts import Part
+from ..model.script import Script
+from ..model.system import System
+from ..simulation.run import Run
+from . import logic
+from .falsification.stretch import Stretch, places_after
+from .falsification.trials import MOST_STEPS, trial
+from .resolved import Resolved
+from .response import is_late, observed, read_response
+from .verdict import Verdict
+
+
+class Question:
+    """`model` has automata for the discrete parts of the `original`, and an observer for a response.
+
+    `text` is the property in the user's words. `others` are further conditions that will be read.
+    """
+
+    def __init__(self, model: Any, unsafe: Any, response: Any, purpose: str, others: Iterable[Any] = ()) -> None:
+        self.original = self.model = as_part(model)
+        if not isinstance(self.model, Part):
+            raise ModelError(f"expected an Automaton or a Network, not {quoted(model)}; dh.load reads model files")
+        self.response = None if response is None else read_response(response)
+        self.unsafe = self._safety = self.model.defaults.get("unsafe") if unsafe is None and not response else unsafe
+        self.text, self._observer = "", ""
+        parts = [self.model] if isinstance(self.model, Automaton) else [leaf.part for leaf in System(self.model).leaves]
+        self.is_timed = any(isinstance(part, Discrete) for part in parts) and all(map(_has_only_clocks, parts))
+        if any(isinstance(part, Discrete) for part in parts):
+            from .discrete.translation import translated
+
+            sources = [("unsafe", self.unsafe), *zip(("trigger", "answer"), self.response or (), strict=False)]
+            sources += [("query", other) for other in others]
+            conditions = [parse(s, f"{self.model.name}, {where}", True) for where, s in sources if s is not None]
+            self.model = translated(self.model, purpose, sorted({at.name for c in conditions for at in c.atoms(At)}))
+        if self.response:
+            self.model, self._observer, late = observed(self.model, self.response)
+            given = show(unsafe) if isinstance(unsafe, sympy.Basic) else unsafe
+            if given is not None:
+                Resolved(self.model, purpose).condition(unsafe)
+            self.unsafe = late if given is None else f"({given}) or ({late})"
+            self.text = str(self.response) if given is None else f"{given}, or {self.response}"
+
+    def answered(self, verdict: Verdict) -> Verdict:
+        """An engine's verdict, about the user's own model."""
+        run = verdict.counterexample
+        if self.response:
+            verdict.unsafe = self.text
+            if verdict.status == "unsafe" and run and not (self._is_unsafe(run) or is_late(run, self._observer, self.response)):
+                verdict.status, verdict.counterexample, run = "unknown", None, None
+                verdict.reason = (
+                    "a run seems late only because its answer holds too briefly for the observer; "
+                    "let the answer be a location, or a condition that lasts"
+                )
+        if run and self.model is not self.original:
+            verdict.counterexample = self._replayed(run) or run
+            verdict.counterexample.unsafe = verdict.unsafe
+        return verdict
+
+    def _is_unsafe(self, run: Run) -> bool:
+        if self._safety is None:
+            return False
+        resolved = Resolved(self.model, "verify")
+        end = Stretch(run, run.end_time, run.end_time, places_after(resolved, run, len(run.switches)))
+        return end.holds(logic.read(resolved.condition(self._safety)), run.end_time)
+
+    def _replayed(self, run: Run) -> Run | None:
+        """The same run of the user's own model, unless its simulator orders the events of an instant otherwise."""
+        script, leaves = run.options.get("policy"), System(self.original).leaves
+        if not isinstance(script, Script):
+            return None
+        own = {leaf.name for leaf in leaves if not isinstance(leaf.part, Discrete)}
+        names = {leaf.qualified(k) for leaf in leaves if leaf.name in own for k in (*leaf.part.settable(), *leaf.part.input_ports())}
+        script = replace(
+            script,
+            initial={name: value for name, value in script.initial.items() if name in names},
+            moves=[move for move in script.moves if move.automaton in own],
+        )
+        options = {name: run.options.get(name) for name in ("method", "tol", "quantum")}
+        real = trial(self.original, run.end_time, 10 * MOST_STEPS, policy=script, **options)
+        if real is None or real.status not in ("finished", "blocked") or real.end_time < run.end_time * (1 - 1e-8):
+            return None
+        for leaf in System(self.model).leaves:
+            assert isinstance(leaf.part, Automaton)
+            visited = [location for _, _, location in run.stays(leaf.name)]
+            if leaf.name in own and visited != [location for _, _, location in real.stays(leaf.name)]:
+                return None
+            for path in real._phases[0] if leaf.name not in (*own, self._observer) else ():
+                labels = (leaf.part.locations[location].labels for location in visited)
+                if not _begins([stay[2] for stay in real.stays(path)], path, labels):
+                    return None
+        real.status, real.reason = "finished", ""
+        return real
+
+
+def _begins(phases: list[str], path: str, labels: Iterable[frozenset[str]]) -> bool:
+    """Whether some locations go through the first phases of a model. Those that say nothing of it do."""
+    position = 0
+    for each in (each for each in labels if any(label.rpartition(".")[0] == path for label in each)):
+        position += f"{path}.{phases[position]}" not in each
+        if position == len(phases) or f"{path}.{phases[position]}" not in each:
+            return False
+    return True
+
+
+def _has_only_clocks(part: Part) -> bool:
+    locations = getattr(part, "locations", {}).values()
+    return all(flow in (0, 1) for location in locations for flow in location.flow.values())

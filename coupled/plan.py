@@ -12,7 +12,7 @@ from ..atomic.journal import Journal
 from ..atomic.messages import CHOICE
 from ..expressions.binding import signal_name
 from ..model.automaton import Automaton
-from ..model.system import Leaf, Pin
+from ..model.system import Leaf, Pin, reached
 from .charting import Charting
 from .settings import Settings
 
@@ -58,7 +58,7 @@ def components(leaves: Sequence[Leaf], chartings: Chartings, settings: Settings)
                 reads[Pin(leaf, name)] = read_by(Pin(leaf, name), chartings)
     variables, readers = list(reads), _readers(reads, chartings)
     # A source that reads no variable joins nothing.
-    links: dict[Pin, list[Pin]] = {pin: [] for pin in _reached(variables, readers)}
+    links: dict[Pin, list[Pin]] = {pin: [] for pin in reached(variables, readers)}
     for pin in links:
         for reader in readers.get(pin, ()):
             links[pin].append(reader)
@@ -66,7 +66,7 @@ def components(leaves: Sequence[Leaf], chartings: Chartings, settings: Settings)
     number, seen = {pin: index for index, pin in enumerate(variables)}, set[Pin]()
     for pin in variables:
         if pin not in seen:
-            joined = _reached([pin], links)
+            joined = reached([pin], links)
             seen.update(joined)
             yield Component(tuple(sorted(filter(number.__contains__, joined), key=number.__getitem__)), len(joined) > 1)
 
@@ -81,16 +81,6 @@ def _readers(reads: Mapping[Pin, list[Pin]], chartings: Chartings) -> dict[Pin, 
                 pending.append((source, read_by(source, chartings)))
             readers.setdefault(source, []).append(reader)
     return readers
-
-
-def _reached(starts: Sequence[Pin], links: Mapping[Pin, Sequence[Pin]]) -> list[Pin]:
-    found, seen = list(starts), set(starts)
-    for pin in found:
-        for other in links.get(pin, ()):
-            if other not in seen:
-                seen.add(other)
-                found.append(other)
-    return found
 
 
 class Planner:

@@ -60,7 +60,7 @@ class Setup:
                 journal.quantized[str(pin)] = track.widened(DEGREE + 1)
             elif not is_output:
                 journal.quantized.setdefault(str(pin), Track(settings.order))
-        self.turns = _share_turns(system.leaves)
+        self.turns = _share_turns(system)
 
     @property
     def discrete(self) -> dict[str, Any]:
@@ -99,18 +99,13 @@ def _check_names(system: System, settings: Settings) -> None:
             raise ModelError(f"{option}: unknown variable {name!r}{suggestion(name, sorted(known))}")
 
 
-def _share_turns(leaves: list[Leaf]) -> dict[Leaf, Turns]:
+def _share_turns(system: System) -> dict[Leaf, Turns]:
     """Automata that wires connect, however indirectly, take turns in the order declared."""
-    if not any(getattr(leaf.part, "edges", None) or isinstance(leaf.part, Discrete) for leaf in leaves):
+    if not any(getattr(leaf.part, "edges", None) or isinstance(leaf.part, Discrete) for leaf in system.leaves):
         return {}
-    wires = [(leaf, pin.leaf) for leaf in leaves for pins in leaf.drivers.values() for pin in pins]
-    if not wires:
-        return {}
-    import networkx
-
-    number, turns = {leaf: index for index, leaf in enumerate(leaves)}, {}
-    for group in networkx.connected_components(networkx.Graph(wires)):
-        edges = {leaf: getattr(leaf.part, "edges", []) for leaf in sorted(group, key=number.__getitem__)}
+    turns = {}
+    for island in system.islands:
+        edges = {leaf: getattr(leaf.part, "edges", []) for leaf in island}
         movers = [leaf for leaf in edges if edges[leaf]]
         count = min(len(movers), _MOST_TURNS) + 1
         answers = sum(isinstance(leaf.part, Discrete) + sum(1 for e in edges[leaf] if e.on) for leaf in edges)

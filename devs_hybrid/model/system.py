@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 from ..errors import ModelError, quoted
 from .automaton import Automaton, dependency_order
@@ -11,6 +13,7 @@ from .discrete import Discrete, adopted
 from .network import Network
 from .parts import Part
 
+Node = TypeVar("Node")
 MAX_PARTS = 1_000_000
 
 
@@ -45,6 +48,17 @@ class Pin(NamedTuple):
         return self.leaf.prefix + self.port
 
 
+def reached(starts: Sequence[Node], links: Mapping[Node, Iterable[Node]]) -> list[Node]:
+    """All that links lead to from the `starts`, with those."""
+    found, seen = list(starts), set(starts)
+    for node in found:
+        for other in links.get(node, ()):
+            if other not in seen:
+                seen.add(other)
+                found.append(other)
+    return found
+
+
 class System:
     """The leaves of a model in the order declared, each knowing what drives its inputs.
 
@@ -67,6 +81,23 @@ class System:
         for leaf in self.leaves:
             self._check(leaf, open_inputs)
         self.algebraic_order = self._order_outputs()
+
+    @cached_property
+    def islands(self) -> list[list[Leaf]]:
+        """The sets of leaves that wires connect, however indirectly, each in the order declared."""
+        links: dict[Leaf, list[Leaf]] = {}
+        for leaf in self.leaves:
+            for pins in leaf.drivers.values():
+                links.setdefault(leaf, []).extend(pin.leaf for pin in pins)
+                for pin in pins:
+                    links.setdefault(pin.leaf, []).append(leaf)
+        islands: dict[Leaf, list[Leaf]] = {}
+        first_of: dict[Leaf, Leaf] = {}
+        for leaf in filter(links.__contains__, self.leaves):
+            if leaf not in first_of:
+                first_of.update(dict.fromkeys(reached([leaf], links), leaf))
+            islands.setdefault(first_of[leaf], []).append(leaf)
+        return list(islands.values())
 
     def _collect(self, part: Part, path: tuple[str, ...]) -> None:
         if not isinstance(part, Network):

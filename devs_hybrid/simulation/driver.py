@@ -30,7 +30,7 @@ from .signal import Signal
 
 KERNELS = ("pypdevs", "builtin", "compiled")
 _OVERRUN = 2.0**-25  # the share by which the clock runs past the end, so that switches at the very end get their turn
-_MANY_ROUNDS = 20_000  # they make a run long, however little it integrates
+_MANY_TRANSITIONS = 12_000  # they make a run long, however little it integrates
 _ZENO_SAMPLE = 20  # switches kept of those that pile up at the last instant
 
 
@@ -153,7 +153,7 @@ class _Frame:
         if journal.work >= journal.review:
             self._review()
         if self.advise and self.kernel != "compiled" and not self.hands_over:
-            self.is_long = self.is_long or self.rounds > _MANY_ROUNDS
+            self.is_long = self.is_long or sum(simulation.counts) > _MANY_TRANSITIONS
             if self.is_long and simulation.choice and simulation.choice.moves(time):
                 self.kernel = "compiled"
         is_replanned = self.plan != simulation.setup.plan

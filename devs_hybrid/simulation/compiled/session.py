@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -121,7 +122,7 @@ class Session:
             firsts.append(len(labels))
             labels += [(leaf.name, jump.source.name, jump.target.name) for jump in template.flat.jumps]
         columns = np.array(labels, object)[np.array(firsts)[journal.movers] + edges].T.tolist()
-        journal.switches.extend(map(Switch._make, zip(times.tolist(), *columns, strict=True)))
+        journal.switches.extend(map(partial(tuple.__new__, Switch), zip(times.tolist(), *columns, strict=True)))
 
     def _original(self, place: int) -> tuple[Any, dict[int, Any]]:
         """The Python model that a record stands for, with the record's numbers; and all those of its automaton."""

@@ -6,14 +6,16 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ..devs.models import Bag
-from ..numerics.buffers import scratch
+from ..numerics.buffers import constant, scratch
 from ..numerics.clock import shortest_step
 from ..numerics.expansion import DEGREE, Workspace
 from ..numerics.formula import Breakdown
-from ..numerics.linked import WIDTH, LinkedFlows
+from ..numerics.linked import NO_SOLUTION, WIDTH, LinkedFlows
 from ..numerics.quantization import is_at_a_pole, race_end, relative_band, time_to_deviate, valid_until
 from ..numerics.segment import SMOOTH, Segment
+from .borders import Borders
 from .journal import Journal
+from .loops import Loops
 from .member import Member
 from .messages import Entry
 from .radau import RadauStep
@@ -33,6 +35,8 @@ def location_signal(entry_port: str) -> str:
 class GroupIntegrator(Scheduled):
     """Integrates several variables together: by their Taylor series, or implicitly for as long as they are stiff.
 
+    It also solves their algebraic loops and follows their sliding modes. The outputs concerned are members too.
+
     State          a polynomial for each member, the quantized inputs, and the location of each automaton
     Time advance   until the error of any member is worth its quantum, or a flow has a kink
     Output         x of the members that guards read, and q of those that other integrators read
@@ -44,6 +48,8 @@ class GroupIntegrator(Scheduled):
     flows: LinkedFlows
     series: SeriesStep
     radau: RadauStep
+    loops: Loops
+    borders: Borders
     step_watch: StepWatch
     sliding_watch: SlidingWatch
     reads_locations: bool
@@ -56,13 +62,22 @@ class GroupIntegrator(Scheduled):
     patience: int = 1  # explicit steps that seem stiff before an implicit one is tried
     waited: int = 0
     implicit_steps: int = 0
+    sliding: float = 0.0  # the code of the borders that it slides on
     named: int = 0  # the member that a halt is about
 
     def __init__(
-        self, name: str, members: Sequence[Member], flows: LinkedFlows, radau: RadauStep, journal: Journal
+        self,
+        name: str,
+        members: Sequence[Member],
+        flows: LinkedFlows,
+        radau: RadauStep,
+        loops: Loops,
+        borders: Borders,
+        journal: Journal,
     ) -> None:
         super().__init__(name, journal)
         self.members, self.flows, self.series, self.radau = members, flows, SeriesStep(radau.tolerance), radau
+        self.loops, self.borders = loops, borders
         self.step_watch, self.sliding_watch = StepWatch(), SlidingWatch()
         self.reads_locations = any(port.startswith(location_signal("")) for port in flows.ports)
         # By the port on which a supervisor's entries come: its members by name, and the number of each location.
@@ -103,47 +118,82 @@ class GroupIntegrator(Scheduled):
         self.journal.step(self.time)
         self.due = self.time + step
         self._race(step)
-        self._send(kink, requantize)
+        self._send(self.members, kink, requantize)
+        if self.borders.code(self.flows) != self.sliding:
+            self.sliding = self.borders.code(self.flows)
+            self.send(self.members[0].slide_port, constant(self.sliding), math.inf, 0.0, 0.0, 0)
         if elapsed > 0.0 and self.step_watch.ends_batch():
             self.named = self.series.limiting
             finding = self.step_watch.judge(self.time, self.members[self.named].value, 0.0, self.journal.until)
             if finding != FINE:
                 self.halt(self.runaway(finding, self.members[self.named].value))
 
-    def _expand(self) -> Workspace:
+    def _states(self) -> Sequence[Member]:
+        return self.members[: len(self.flows.flows)]
+
+    def _outputs(self) -> Sequence[Member]:
+        return self.members[len(self.flows.flows) :]
+
+    def _load(self) -> Workspace:
         work = self.flows.load(self.signals, self.time)
-        for i in range(len(self.members)):
+        for i in range(len(work.flows)):
             work.rows[i][0], work.noises[i] = self.members[i].value, self.members[i].noise
-        self.flows.solve_series(work, scratch(0))
+        return work
+
+    def _expand(self, is_smooth: bool) -> Workspace:
+        """Solve the loops, choose the borders to slide on, and expand every row along the solution."""
+        flows, work = self.flows, self._load()
+        if len(self.loops.unknowns):
+            self.loops.solve(self._outputs(), flows, work, is_smooth)
+        if len(self.borders.borders):
+            self.borders.choose(flows, work, not is_smooth)
+        for _ in range(len(self.borders.borders) + len(self.loops.kinks) + 2):
+            flows.solve_series(work, scratch(0))
+            if not (self.loops.turn(work) or self.borders.release(flows, work)):
+                return work
+            work = self._load()
+        flows.suspect = 0
+        flows.fail(NO_SOLUTION)
         return work
 
     def _solve(self, elapsed: float) -> float:
-        """Give the members their polynomials, by whichever method gets further for its cost, and return the step."""
-        members, flows, series, radau, work = self.members, self.flows, self.series, self.radau, self._expand()
-        self.sliding_watch.check(self, flows)
-        span, age = series.estimate(members, work, self.time), self.time - self.disturbed
-        if len(radau.jacobian.order) > 0 and span < math.inf:
-            if members[series.limiting].is_rising and age > 2.0 * self.looked_ahead:
-                radau.look_ahead(members, flows, work, 4.0 * age)
-                span, self.looked_ahead = series.estimate(members, work, self.time), age
-            self.waited += series.seems_stiff(work, span)
-            if self.is_implicit or self.waited >= self.patience:
-                goes_on = self.is_implicit and not math.isnan(elapsed)
-                radau.proposal = radau.proposal if self.is_implicit else 0.0
-                step = radau.take(
-                    members, flows, work, _PAYS * span, 8 if goes_on else 1, elapsed if goes_on else math.nan
-                )
-                self.patience = (
-                    1 if step > 0.0 and goes_on else min(self.patience + 1 + self.patience // 2, _MOST_PATIENCE)
-                )
-                self.is_implicit, self.waited = step > shortest_step(self.time), 0
-                if self.is_implicit:
-                    self.ends_at_kink, series.guess = radau.ends_at_kink, span
-                    self.implicit_steps += 1
-                    return step
-                work = self._expand()
-        self.is_implicit, step = False, series.take(members, flows, work, self.time, span)
-        self.ends_at_kink = series.ends_at_kink
+        """Give the members their polynomials, and return the step. `elapsed` is NaN after a jump or a kink."""
+        work = self._expand(not math.isnan(elapsed))
+        self.sliding_watch.check(self, self.flows)
+        span = self._explicit_span(work)
+        tries_implicit = len(self.radau.jacobian.order) > 0 and span < math.inf
+        self.waited += tries_implicit and self.series.seems_stiff(work, span)
+        tries_implicit = tries_implicit and (self.is_implicit or self.waited >= self.patience)
+        step = self._implicit_step(work, span, elapsed) if tries_implicit else 0.0
+        self.is_implicit = step > shortest_step(self.time)
+        if self.is_implicit:
+            self.ends_at_kink, self.series.guess = self.radau.ends_at_kink, span
+            self.implicit_steps += 1
+        else:
+            work = self._expand(False) if tries_implicit else work
+            step = self.series.take(self._states(), self._outputs(), self.flows, work, self.time, span)
+            self.ends_at_kink = self.series.ends_at_kink
+        outputs = self._outputs()
+        for i in range(len(outputs)):
+            outputs[i].follow(work, work.watched[i], 0 if math.isnan(elapsed) else SMOOTH)
+        return step
+
+    def _explicit_span(self, work: Workspace) -> float:
+        states, series, age = self._states(), self.series, self.time - self.disturbed
+        span = series.estimate(states, work, self.time)
+        if span < math.inf and states[series.limiting].is_rising and age > 2.0 * self.looked_ahead:
+            self.radau.look_ahead(states, self.flows, work, 4.0 * age)
+            span, self.looked_ahead = series.estimate(states, work, self.time), age
+        return span
+
+    def _implicit_step(self, work: Workspace, explicit_span: float, elapsed: float) -> float:
+        """0 if it does not get further for its cost. Each such try makes the next wait longer."""
+        goes_on, radau = self.is_implicit and not math.isnan(elapsed), self.radau
+        radau.proposal = radau.proposal if self.is_implicit else 0.0
+        least, tries, elapsed = _PAYS * explicit_span, 8 if goes_on else 1, elapsed if goes_on else math.nan
+        step = radau.take(self._states(), self._outputs(), self.flows, work, least, tries, elapsed)
+        self.patience = 1 if step > 0.0 and goes_on else min(self.patience + 1 + self.patience // 2, _MOST_PATIENCE)
+        self.waited = 0
         return step
 
     def _race(self, step: float) -> None:
@@ -159,17 +209,16 @@ class GroupIntegrator(Scheduled):
         self.due, self.is_implicit = math.inf, False
         for member in self.members:
             member.hold()
-            member.is_exact = True
-        self._send(kink, kink <= 1)
+        self._send(self._states(), kink, kink <= 1)
 
-    def _send(self, kink: int, requantize: bool) -> None:
-        for member in self.members:
+    def _send(self, members: Sequence[Member], kink: int, requantize: bool) -> None:
+        for member in members:
             member.kink = min(member.kink, kink)
             if member.q_port.is_read and (requantize or not self._keeps_q(member)):
                 q = member.x[:1] if self.is_racing else member.x
                 member.q = self.send(member.q_port, q, math.inf, member.noise, self._band(member), member.kink)
         until = valid_until(self.time, self.due)
-        for member in self.members:
+        for member in members:
             if member.x_port.is_read or bool(member.x_port.track):
                 self.send(member.x_port, member.x, until, member.noise, self._band(member), member.kink)
             member.kink = SMOOTH
@@ -213,5 +262,5 @@ class GroupIntegrator(Scheduled):
             member.reset(value, noise)
 
     def runaway(self, finding: int, value: float) -> Breakdown:
-        self.flows.suspect = self.flows.flows[self.named]
+        self.flows.suspect = [*self.flows.flows, *self.flows.watched][self.named]
         return runaway(finding, self.members[self.named].path, self.flows, value)

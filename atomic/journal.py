@@ -79,6 +79,7 @@ class Journal:
         self.turns: Any = array("d")  # for each switch, the coordinator's time
         self.movers: Any = array("q")  # and the number of its automaton
         self.halts: list[Halt] = []
+        self.slides = False  # whether a halt is that of a sliding mode
         self.stiff_variable = self.advice = ""  # the first that was found so, and what to say about it
         self.warnings: list[str] = []  # to be given at the end
         self.states: dict[str, Track] = {}

@@ -55,6 +55,8 @@ class RadauStep:
     def look_ahead(self, members: Sequence[Member], flows: LinkedFlows, work: Workspace, span: float) -> None:
         """Find where the rising members are heading, by one linearly implicit step of length `span`."""
         matrix = self.jacobian
+        if len(matrix.order) == 0:
+            return
         flows.differentiate(work, matrix)
         matrix.factor(0, 0.7 / span, 0.7 / span)  # complex, so that no real growth rate makes it singular
         for i in range(len(members)):
@@ -65,7 +67,14 @@ class RadauStep:
                 members[i].heading = max(members[i].heading, _HEADING * matrix.size_of(i))
 
     def take(
-        self, members: Sequence[Member], flows: LinkedFlows, work: Workspace, least: float, tries: int, elapsed: float
+        self,
+        members: Sequence[Member],
+        outputs: Sequence[Member],
+        flows: LinkedFlows,
+        work: Workspace,
+        least: float,
+        tries: int,
+        elapsed: float,
     ) -> float:
         """Give each member its polynomial, and return the step; or 0 if none of at least `least` is found.
 
@@ -80,7 +89,7 @@ class RadauStep:
                 excess = self._excess(members, work, span)
                 factor = 0.85 / nth_root(max(excess, 1e-30), len(self.method.nodes) + 1) if excess < math.inf else 0.0
                 self.proposal = span * min(max(factor, 0.2), _MOST_GROWTH if self.contraction < 0.1 else 1.25)
-                cut = self._bound(members, flows, work, span) if excess <= 1.0 else 0.0
+                cut = self._bound(members, outputs, flows, work, span) if excess <= 1.0 else 0.0
                 if cut > 0.0:
                     self._finish(members)
                     self.rounding *= 0.7
@@ -242,10 +251,12 @@ class RadauStep:
             worst = max(worst, self._in_allowed(members[i], i, matrix.size_of(i)))
         return worst
 
-    def _bound(self, members: Sequence[Member], flows: LinkedFlows, work: Workspace, span: float) -> float:
+    def _bound(
+        self, members: Sequence[Member], outputs: Sequence[Member], flows: LinkedFlows, work: Workspace, span: float
+    ) -> float:
         """The step up to the first kink; or 0 unless a bound shows that no kink or pulse hides between the nodes."""
         self.ends_at_kink = False
-        if flows.degree <= _SMOOTH_DEGREE and work.counts[1] == 0:
+        if flows.degree <= _SMOOTH_DEGREE and work.counts[1] == 0 == len(outputs):
             return span
         for i in range(len(members)):
             p = self._polynomial(i)
@@ -258,6 +269,8 @@ class RadauStep:
             row = work.flows[i]
             error = (work.bounds[0][row] - work.noises[row]) * self._memory(i, cut)
             certain = certain and self._in_allowed(members[i], i, error) <= 1.0
+        for i in range(len(outputs) if flows.degree > 1 else 0):
+            certain = certain and outputs[i].output_excess(work, work.watched[i], self.tolerance, cut) <= 1.0
         self.ends_at_kink = cut < span
         return cut if certain else 0.0
 

@@ -111,6 +111,7 @@ class Scheduled(Atomic):
     def halt(self, fault: Breakdown) -> None:
         self.journal.halt(self.time, "zeno" if isinstance(fault, Sliding) else "error", str(fault))
         self.fault, self.due = None, math.inf
+        self.journal.slides = self.journal.slides or isinstance(fault, Sliding)
 
 
 class Relay(Atomic):

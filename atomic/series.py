@@ -46,13 +46,23 @@ class SeriesStep:
         last, left_out = work.rows[self.limiting][DEGREE], work.rows[work.flows[self.limiting]][DEGREE]
         return abs(left_out) * span > _STABLE * abs(last) > 0.0
 
-    def take(self, members: Sequence[Member], flows: LinkedFlows, work: Workspace, time: float, span: float) -> float:
+    def take(
+        self,
+        members: Sequence[Member],
+        outputs: Sequence[Member],
+        flows: LinkedFlows,
+        work: Workspace,
+        time: float,
+        span: float,
+    ) -> float:
         """Give each member its series. Returns how much of `span` a bound on the error over the whole step allows."""
         shortest, is_whole = shortest_step(time), flows.degree <= 1
         span = span if span < math.inf or is_whole else max(self.guess, shortest)
         while True:
             cut, _, certain = remainder(work, is_whole, span)
             excess = self._excess(members, work, cut, not is_whole) if cut < math.inf else 0.0
+            for i in range(0 if is_whole else len(outputs)):
+                excess = max(excess, outputs[i].output_excess(work, work.watched[i], self.tolerance, cut))
             if (certain and excess <= 1.0) or cut <= shortest:
                 break
             shrink = 0.93 / nth_root(excess, WIDTH) if 1.0 < excess < math.inf else 0.0

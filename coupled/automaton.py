@@ -60,6 +60,8 @@ class CoupledAutomaton(Coupled):
         self._wanted: set[str] = set()
         self._sources: dict[str, Atomic] = {}
         self.members = {name: Member(name, leaf.qualified(name), journal) for name in grouped}
+        for name in automaton.guess.keys() & self.members.keys():
+            self.members[name].value = automaton.guess[name]
         self.taps: list[tuple[str, Atomic]] = []
         self._add_integrators()
         for port, location, condition, role, where in charting.watches:
@@ -86,7 +88,7 @@ class CoupledAutomaton(Coupled):
     def source(self, name: str, quantized: bool) -> Atomic:
         """The atomic model that sends a state, an output or an event."""
         port = signal_port(name, quantized)
-        if name in self.automaton.outputs and port not in self._sources:
+        if name in self.automaton.outputs and port not in self._sources and name not in self.members:
             formulas, path = self.charting.formulas(name, quantized), self.leaf.qualified(name)
             quantizer = self.settings.quantizer(path) if quantized else None
             track = None if quantized else self.journal.states.get(path)
@@ -145,6 +147,8 @@ class CoupledAutomaton(Coupled):
             if name in self.members:
                 self.members[name].port(quantized).is_read = True
                 self.taps.append((port, reader))
+            elif name in self.automaton.outputs:  # an implicit one, which the first plan has no group for yet
+                continue
             elif port in self._sources:
                 if self._sources[port] is not reader:
                     self.connect(self.source(name, quantized), port, reader, port)

@@ -42,7 +42,7 @@ class Charting(Start):
                 {name: flows.get(variable, sympy.S.Zero) for name, flows in self._flow_expressions.items()},
                 f"flow of {variable}",
                 quantized=True,
-                low_flow=settings.order <= CLASSIC_ORDER and settings.method != "dqss",
+                low_flow=settings.order <= CLASSIC_ORDER and settings.method != "dqss" and not settings.has_groups,
             )
             for variable in self.initial
         }

@@ -19,7 +19,7 @@ def hand_over(old: Wiring, new: Wiring, time: float) -> None:
     routes = old.root.routes()
     for group, integrator in zip(new.plan, new.groups, strict=True):
         if group not in old.plan:
-            _start(integrator, Scope(group, new.charting), old, routes, time)
+            _start(integrator, Scope(group, new.charting, new.system.tears), old, routes, time)
 
 
 def _start(integrator: GroupIntegrator, scope: Scope, old: Wiring, routes: Any, time: float) -> None:

@@ -3,28 +3,25 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
 
+from ..atomic.borders import Borders
 from ..atomic.group import GroupIntegrator, location_signal
 from ..atomic.journal import Journal
+from ..atomic.loops import Loops
 from ..atomic.member import Member
 from ..atomic.radau import RadauStep
 from ..expressions.binding import CLOCK_PORT
-from ..expressions.lowering import NO_POLYNOMIAL, row_degree
+from ..expressions.lowering import NO_POLYNOMIAL
 from ..model.system import Leaf, Pin
 from ..numerics import tape as op
 from ..numerics.formula import Affine, Formula, Taped
 from ..numerics.linked import LinkedFlows
+from .blending import blend
 from .plan import Chartings, Group, group_path, is_output, read_by, source_of
-
-
-class Number(NamedTuple):
-    """A constant of the tape. If it has an `origin`, that gives it from the parameters of one of the `leaves`."""
-
-    value: float
-    leaf: int = 0
-    origin: Any = None
+from .settings import Settings
+from .tapes import ONE, ZERO, Number, TapeBuilder
+from .unrolling import unroll
 
 
 class Scope:
@@ -33,7 +30,11 @@ class Scope:
     `leaves` lists the automata of its variables and outputs. Groups with one `shape` differ only in their numbers.
     """
 
-    def __init__(self, group: Group, chartings: Chartings) -> None:
+    def __init__(self, group: Group, chartings: Chartings, tears: Mapping[Pin, str]) -> None:
+        self.states, self.tears = (
+            [pin for pin in group if not is_output(pin)],
+            {k: tears[k] for k in group if k in tears},
+        )
         self.group, self.outputs, self.inputs = group, list[Pin](), list[Pin]()
         number, shape = {pin: index for index, pin in enumerate(group)}, list[Hashable]()
         pending = [(pin, False) for pin in reversed(group)]
@@ -41,21 +42,20 @@ class Scope:
         while pending:
             pin, is_ready = pending.pop()
             if is_ready:
-                if pin not in number:
-                    number[pin] = len(number)
-                    self.outputs.append(pin)
+                number.setdefault(pin, len(number))
+                self.outputs += [pin] if is_output(pin) and pin not in tears else []
                 shape.append((id(chartings(pin.leaf)), pin.port, *(number[source] for source in started[pin])))
             elif pin not in started:
                 started[pin] = read_by(pin, chartings)
                 pending.append((pin, True))
                 for source in started[pin]:
-                    if is_output(source):
+                    if is_output(source) and source not in tears:
                         pending.append((source, False))
                     elif source not in number:
                         number[source] = len(number)
                         self.inputs.append(source)
         self.leaves = {leaf: index for index, leaf in enumerate(dict.fromkeys(pin.leaf for pin in started))}
-        self.shape = (*shape, *(self.leaves[pin.leaf] for pin in started))
+        self.shape = (*shape, *(self.leaves[pin.leaf] for pin in started), len(self.tears))
 
 
 def entry_port(leaf_number: int) -> str:
@@ -69,43 +69,54 @@ def input_port(pin: Pin) -> str:
 class Linking:
     """The tape of a scope. Its ports are the clock, the `inputs`, and the location of each of the `switched` leaves.
 
-    An operation that several flows share is made once. A flow that differs by location selects among its forms.
+    A flow that differs by location selects among its forms. `results` holds the row of each member's flow or value.
     """
 
-    def __init__(self, scope: Scope, chartings: Chartings) -> None:
-        self.scope, self.chartings = scope, chartings
+    def __init__(self, scope: Scope, chartings: Chartings, settings: Settings) -> None:
+        self.scope, self.chartings, self.tolerance = scope, chartings, settings.group_tolerance
         formulas = {pin: chartings(pin.leaf).formulas(pin.port) for pin in (*scope.outputs, *scope.group)}
         self.switched = list(dict.fromkeys(pin.leaf for pin, each in formulas.items() if len(set(each.values())) > 1))
         self.ports = [CLOCK_PORT, *map(input_port, scope.inputs)]
+        self.sloped = len(self.ports) if settings.slides else 0  # the inputs whose slopes follow the ports' rows
         self.ports += [location_signal(entry_port(scope.leaves[leaf])) for leaf in self.switched]
-        sources = [*scope.group, CLOCK_PORT, *scope.inputs, *self.switched]
-        self.operations: list[op.Operation] = [(op.INPUT, index, 0, 0) for index in range(len(sources))]
-        self.numbers: list[Number] = []
-        self._degrees = [0 if isinstance(source, Leaf) else 1 for source in sources]
-        self._arguments: list[Sequence[int]] = [()] * len(sources)
+        sources = [*scope.states, CLOCK_PORT, *scope.inputs, *self.switched]
+        self.tape = tape = TapeBuilder([0 if isinstance(source, Leaf) else 1 for source in sources] + [1] * self.sloped)
+        self.operations, self.numbers, states = tape.operations, tape.numbers, len(scope.states)
         self._rows: dict[Hashable, int] = {source: index for index, source in enumerate(sources)}
-        self._constants: dict[Hashable, int] = {}
         self._owners: list[tuple[int, Formula]] = []  # each formula, with the first row that it adds
+        anchors = {pin: tape.register(0.0) for pin in scope.tears}
+        self._rows.update({pin: row for pin, (_, row) in anchors.items()})
         for pin in scope.outputs:
             self._rows[pin] = self._by_location(pin.leaf, formulas[pin])
-        self.flows = [self._by_location(pin.leaf, formulas[pin]) for pin in scope.group]
+        self.results = [self._by_location(pin.leaf, formulas[pin]) for pin in scope.group]
+        self.loops, self.borders = Loops((), ()), Borders((), [], [], ())
+        if anchors:
+            tears = slice(states, states + len(anchors))
+            self.loops, solved = unroll(tape, list(anchors.values()), self.results[tears])
+            self.results[tears] = [row for _, row in anchors.values()]
+            self.results = tape.substitute(self.results, solved)
+        if settings.slides:
+            slopes = {states + index: len(sources) + index for index in range(self.sloped)}
+            self.borders, self.results = blend(tape, self.results, states, slopes)
 
-    def integrator(self, members: Sequence[Member], tolerance: float, journal: Journal) -> GroupIntegrator:
-        constants, degree = [number.value for number in self.numbers], min(max(self._degrees), NO_POLYNOMIAL)
-        flows = LinkedFlows(self.ports, self._describe, self.operations, constants, self.flows, degree)
-        radau = RadauStep(tolerance, [self._states_read(row) for row in self.flows], len(self.operations))
-        return GroupIntegrator(group_path(self.scope.group)[-1], members, flows, radau, journal)
+    def integrator(self, members: Sequence[Member], journal: Journal) -> GroupIntegrator:
+        tape, states = self.tape, len(self.scope.states)
+        watched = [*self.results[states:], *self.borders.watches, *(row for _, _, row, _ in self.loops.kinks)]
+        degree = min(max(tape.degrees), NO_POLYNOMIAL)
+        constants, loops = [number.value for number in self.numbers], list(self.scope.tears.values())
+        flows = LinkedFlows(
+            self.ports, self._describe, tape.operations, constants, self.results[:states], watched, degree
+        )
+        flows.sloped, flows.loops = self.sloped, loops
+        reads = [{row for row in tape.ancestors([flow], False) if row < states} for flow in flows.flows]
+        radau = RadauStep(self.tolerance, reads, len(tape.operations))
+        name = group_path(self.scope.group)[-1]
+        return GroupIntegrator(name, members, flows, radau, self.loops, self.borders, journal)
 
     def _describe(self, row: int) -> str:
+        while self.tape.models.get(row, row) < row:
+            row = self.tape.models[row]
         return self._owners[max(bisect_right([first for first, _ in self._owners], row) - 1, 0)][1].describe()
-
-    def _states_read(self, row: int) -> set[int]:
-        found, pending = {row}, [row]
-        while pending:
-            new = set(self._arguments[pending.pop()]) - found
-            found |= new
-            pending += new
-        return {row for row in found if row < len(self.flows)}
 
     def _by_location(self, leaf: Leaf, formulas: Mapping[str, Formula]) -> int:
         rows = {formula: self._formula(leaf, formula) for formula in dict.fromkeys(formulas.values())}
@@ -113,14 +124,13 @@ class Linking:
         result = usual = max(rows.values(), key=every.count)
         for number, row in enumerate(every):
             if row != usual:
-                place = self._rows[leaf]
-                elsewhere = self._combine(place, place, [Number(1.0), Number(0.0), Number(-float(number))])
-                result = self._emit(op.SELECT, elsewhere, result, row, (elsewhere, result, row))
+                elsewhere = self.tape.combine(self._rows[leaf], self._rows[leaf], [ONE, ZERO, Number(-float(number))])
+                result = self.tape.emit(op.SELECT, elsewhere, result, row)
         return result
 
     def _formula(self, leaf: Leaf, formula: Formula) -> int:
         self._owners.append((len(self.operations), formula))
-        inputs = [self._rows[port if port == CLOCK_PORT else source_of(leaf, port)] for port in formula.ports]
+        rows = [self._rows[port if port == CLOCK_PORT else source_of(leaf, port)] for port in formula.ports]
         values = (
             [*formula.weights, formula.constant] if isinstance(formula, Affine) else getattr(formula, "constants", ())
         )
@@ -128,53 +138,18 @@ class Linking:
             Number(value) if origin is None else Number(value, self.scope.leaves[leaf], origin)
             for value, origin in zip(values, formula.origins, strict=True)
         ]
-        return self._taped(formula, inputs, numbers) if isinstance(formula, Taped) else self._sum(inputs, numbers)
+        if not isinstance(formula, Taped):
+            return self._sum(rows, numbers)
+        for operation in formula.operations[len(rows) :]:
+            rows.append(self.tape.like(operation, rows, numbers))
+        return rows[formula.result]
 
     def _sum(self, inputs: list[int], numbers: list[Number]) -> int:
         if not inputs:
-            return self._emit(op.CONSTANT, self._constant(numbers), 0, 0, ())
-        if len(inputs) == 1 and numbers == [Number(1.0), Number(0.0)]:
+            return self.tape.constant(numbers[0])
+        if numbers == [ONE, ZERO]:
             return inputs[0]
         total, weight, constant = inputs[0], numbers[0], numbers[-1]
-        for row, other in zip(inputs[1:], numbers[1:], strict=False) if len(inputs) > 1 else [(total, Number(0.0))]:
-            total, weight, constant = self._combine(total, row, [weight, other, constant]), Number(1.0), Number(0.0)
+        for row, other in zip(inputs[1:], numbers[1:], strict=False) if len(inputs) > 1 else [(total, ZERO)]:
+            total, weight, constant = self.tape.combine(total, row, [weight, other, constant]), ONE, ZERO
         return total
-
-    def _combine(self, a: int, b: int, numbers: list[Number]) -> int:
-        if a == b and numbers[1] != Number(0.0):  # two inputs are one signal; COMBINE would drop the second
-            b = self._combine(a, a, [Number(1.0), Number(0.0), Number(0.0)])
-        return self._emit(op.COMBINE, a, b, self._constant(numbers), (a, b))
-
-    def _taped(self, formula: Taped, rows: list[int], numbers: list[Number]) -> int:
-        for code, a, b, c in formula.operations[len(rows) :]:
-            if code == op.CONSTANT:
-                row = self._emit(code, self._constant(numbers[a : a + 1]), 0, 0, ())
-            elif code == op.COMBINE:
-                row = self._combine(rows[a], rows[b], numbers[c : c + 3])
-            elif code == op.SIN:
-                sine = self._rows.setdefault(("sine", rows[a]), len(self.operations))
-                row = self._emit(code, rows[a], sine + 1, 0, (rows[a],))
-            elif code in (op.SIGN, op.TEST, op.EXP):
-                row = self._emit(code, rows[a], b, 0, (rows[a],))
-            elif code == op.SELECT:
-                row = self._emit(code, rows[a], rows[b], rows[c], (rows[a], rows[b], rows[c]))
-            else:
-                row = self._emit(code, rows[a], rows[b], 0, (rows[a], rows[b]))
-            rows.append(row)
-        return rows[formula.result]
-
-    def _constant(self, numbers: Iterable[Number]) -> int:
-        key = tuple(numbers)
-        if key not in self._constants:
-            self._constants[key] = len(self.numbers)
-            self.numbers += key
-        return self._constants[key]
-
-    def _emit(self, code: int, a: int, b: int, c: int, arguments: Sequence[int]) -> int:
-        operation = (code, a, b, c)
-        if operation not in self._rows:
-            self._rows[operation] = len(self.operations)
-            self.operations.append(operation)
-            self._arguments.append(() if code == op.SIGN else arguments)
-            self._degrees.append(row_degree(code, [self._degrees[row] for row in arguments]))
-        return self._rows[operation]

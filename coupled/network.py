@@ -19,7 +19,7 @@ from .automaton import CoupledAutomaton
 from .charting import Charting
 from .linking import Linking, Scope, entry_port, input_port
 from .parts import CoupledPart
-from .plan import Plan, group_path
+from .plan import Plan, Planner, group_path
 from .settings import Settings
 from .setup import Setup
 from .start import Start
@@ -53,7 +53,7 @@ class Wiring(Setup):
             if str(pin) not in journal.quantized:
                 self._model(pin.leaf).source(pin.port, quantized=False)
         self._group_paths = {pin: path for group in plan for path in [group_path(group)] for pin in group}
-        scopes = [Scope(group, self.charting) for group in plan]
+        scopes = [Scope(group, self.charting, system.tears) for group in plan]
         self.groups = list(map(self._add_group, scopes))
         for scope in scopes:
             self._connect_inputs(scope)
@@ -70,6 +70,9 @@ class Wiring(Setup):
 
     def charting(self, leaf: Leaf) -> Charting:
         return self.models[leaf].charting
+
+    def integrator_of(self, group: int) -> GroupIntegrator:
+        return self.groups[group]
 
     def implicit_steps(self) -> list[int]:
         return [group.implicit_steps for group in self.groups]
@@ -125,8 +128,8 @@ class Wiring(Setup):
 
     def _add_group(self, scope: Scope) -> GroupIntegrator:
         path, members = self._group_paths[scope.group[0]], [self.models[k].members[name] for k, name in scope.group]
-        linking = Linking(scope, self.charting)
-        group = linking.integrator(members, self.settings.tolerance, self.journal)
+        linking = Linking(scope, self.charting, self.settings)
+        group = linking.integrator(members, self.journal)
         self._nested[path[:-1]].add(group)
         self._nested[path] = cast(Coupled, group)  # it ends a path, so nothing is connected within it
         own: dict[Leaf, dict[str, Member]] = {leaf: {} for leaf in linking.switched}
@@ -189,3 +192,10 @@ class Wiring(Setup):
             outer, inner, port = self._nested[path[: level - 1]], port, f"{path[level - 1]}.{port}"
             outer.connect(outer, port, self._nested[path[:level]], inner)
         return port
+
+
+def wired(system: System, settings: Settings, journal: Journal, recorded: Collection[Pin], plan: Plan = ()) -> Wiring:
+    """With no `plan`, it has just the groups that its algebraic loops need."""
+    if system.tears and not plan:
+        plan = Planner(system, settings).required(Wiring(system, settings, Journal(), ()).charting)
+    return Wiring(system, settings, journal, recorded, plan)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,11 @@ import numpy as np
 from ..atomic.block import suits_a_block
 from ..atomic.journal import Journal
 from ..atomic.messages import CHOICE
+from ..errors import ModelError
 from ..expressions.binding import signal_name
 from ..model.automaton import Automaton
-from ..model.system import Leaf, Pin, reached
+from ..model.system import Leaf, Pin, System, reached
+from .blending import may_jump
 from .charting import Charting
 from .settings import Settings
 
@@ -42,20 +44,21 @@ def read_by(pin: Pin, chartings: Chartings) -> list[Pin]:
 
 
 class Component(NamedTuple):
-    """Variables whose flows read each other, however indirectly. It is `coupled` unless it is one that reads itself."""
+    """Variables and unknowns of loops that read each other, however indirectly. `signals` adds the outputs between."""
 
     variables: Group
-    is_coupled: bool
+    signals: Sequence[Pin]
 
 
-def components(leaves: Sequence[Leaf], chartings: Chartings, settings: Settings) -> Iterator[Component]:
+def components(system: System, chartings: Chartings, fixed: Collection[str]) -> Iterator[Component]:
     """Clocks and discrete variables are in none: by themselves they never step, and so stay exact."""
     reads: dict[Pin, list[Pin]] = {}
-    for leaf in leaves:
+    for leaf in system.leaves:
         for name, flows in chartings(leaf).flows.items() if isinstance(leaf.part, Automaton) else ():
             ports = {port for flow in flows.values() for port in flow.ports}
-            if ports and CHOICE not in ports and leaf.prefix + name not in settings.quanta:
+            if ports and CHOICE not in ports and leaf.prefix + name not in fixed:
                 reads[Pin(leaf, name)] = read_by(Pin(leaf, name), chartings)
+    reads.update({pin: read_by(pin, chartings) for pin in system.tears})
     variables, readers = list(reads), _readers(reads, chartings)
     # A source that reads no variable joins nothing.
     links: dict[Pin, list[Pin]] = {pin: [] for pin in reached(variables, readers)}
@@ -68,7 +71,12 @@ def components(leaves: Sequence[Leaf], chartings: Chartings, settings: Settings)
         if pin not in seen:
             joined = reached([pin], links)
             seen.update(joined)
-            yield Component(tuple(sorted(filter(number.__contains__, joined), key=number.__getitem__)), len(joined) > 1)
+            yield Component(tuple(sorted(filter(number.__contains__, joined), key=number.__getitem__)), joined)
+
+
+def _may_jump(pin: Pin, chartings: Chartings) -> bool:
+    formulas = dict.fromkeys(chartings(pin.leaf).formulas(pin.port).values())
+    return any(may_jump(operation) for formula in formulas for operation in getattr(formula, "operations", ()))
 
 
 def _readers(reads: Mapping[Pin, list[Pin]], chartings: Chartings) -> dict[Pin, list[Pin]]:
@@ -77,7 +85,7 @@ def _readers(reads: Mapping[Pin, list[Pin]], chartings: Chartings) -> dict[Pin, 
     pending = list(reads.items())
     for reader, sources in pending:
         for source in sources:
-            if source not in readers and is_output(source):
+            if source not in readers and source not in reads and is_output(source):
                 pending.append((source, read_by(source, chartings)))
             readers.setdefault(source, []).append(reader)
     return readers
@@ -86,31 +94,65 @@ def _readers(reads: Mapping[Pin, list[Pin]], chartings: Chartings) -> dict[Pin, 
 class Planner:
     """Goes by the model's structure and by counts alone, so every kernel on every machine makes the same plan."""
 
-    def __init__(self, leaves: Sequence[Leaf], settings: Settings) -> None:
-        self.leaves, self.settings = leaves, settings
-        self.variables = sum(len(leaf.part.state) for leaf in leaves if isinstance(leaf.part, Automaton))
+    def __init__(self, system: System, settings: Settings) -> None:
+        self.system, self.settings = system, settings
+        self.variables = sum(len(leaf.part.state) for leaf in system.leaves if isinstance(leaf.part, Automaton))
         self.first_review = SHORT + WORK_TO_START * self.variables
         self._components: list[Component] | None = None
+
+    def required(self, chartings: Chartings) -> Plan:
+        """A group for each algebraic loop, and if the settings ask for it, for each sliding mode."""
+        if self.system.tears and self.settings.method == "dqss":
+            raise ModelError(
+                f"dqss cannot solve the algebraic loop {next(iter(self.system.tears.values()))}; give no method"
+            )
+        self._components = list(components(self.system, chartings, ()))
+        groups, taken = dict[Pin, Group](), set[Pin]()
+        for variables, signals in self._components:
+            if self.settings.slides and any(_may_jump(pin, chartings) for pin in signals):
+                switching = [pin for pin in self._switching(signals, chartings) if pin not in taken]
+                groups[variables[0]], taken = (*variables, *switching), taken.union(switching)
+            elif variables[-1] in self.system.tears:
+                groups[variables[0]] = variables
+        planned = [groups[variables[0]] for variables, _ in self._components if variables[0] in groups]
+        self._components = [each for each in self._components if each.variables[0] in groups or self._is_free(each)]
+        return tuple(planned)
+
+    def _switching(self, signals: Sequence[Pin], chartings: Chartings) -> list[Pin]:
+        """The outputs that jump on the borders. While the group slides, it sends their equivalent values."""
+        known, leaves = set(signals), dict.fromkeys(pin.leaf for pin in signals)
+        outputs = (Pin(leaf, name) for leaf in leaves for name in chartings(leaf).automaton.outputs)
+        return [
+            pin
+            for pin in outputs
+            if pin not in self.system.tears
+            and _may_jump(pin, chartings)
+            and not known.isdisjoint(read_by(pin, chartings))
+        ]
+
+    def _is_free(self, component: Component) -> bool:
+        return self.settings.quanta.keys().isdisjoint(map(str, component.variables))
 
     def review(self, plan: Plan, chartings: Chartings, journal: Journal) -> Plan:
         """The plan, with any further groups that would pay."""
         if self.settings.is_named or self.settings.quantum:
             return plan
         if self._components is None:
-            self._components = list(components(self.leaves, chartings, self.settings))
-        counts = np.bincount(np.asarray(journal.movers, int), minlength=len(self.leaves)).tolist()
-        switches, firsts = dict(zip(self.leaves, counts, strict=True)), {group[0] for group in plan}
+            self._components = list(components(self.system, chartings, self.settings.quanta))
+        leaves, groups = self.system.leaves, {group[0]: group for group in plan}
+        counts = np.bincount(np.asarray(journal.movers, int), minlength=len(leaves)).tolist()
+        switches = dict(zip(leaves, counts, strict=True))
         return tuple(
-            component.variables
+            groups.get(component.variables[0], component.variables)
             for component in self._components
-            if component.variables[0] in firsts or self._pays(component, chartings, switches, journal)
+            if component.variables[0] in groups or self._pays(component, chartings, switches, journal)
         )
 
     def _pays(self, component: Component, chartings: Chartings, switches: Mapping[Leaf, int], journal: Journal) -> bool:
         is_small = len(component.variables) <= SMALL
         if is_small and journal.advice:
             return True
-        if not component.is_coupled:
+        if len(component.signals) == 1:
             return False
         leaves = {pin.leaf for pin in component.variables}
         if self.settings.blocks and any(suits_a_block(chartings(leaf).flows, self.settings.order) for leaf in leaves):

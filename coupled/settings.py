@@ -49,6 +49,7 @@ class Settings:
         quantum: float | Mapping[str, float] | None = None,
         policy: str | Script = "earliest",
         seed: int | None = None,
+        sliding: str = "follow",
     ) -> None:
         self.method = one_of(DEFAULT_METHOD if method is None else method, METHODS, "method")
         self.is_named = method is not None
@@ -68,6 +69,10 @@ class Settings:
             raise ModelError("give tol or one quantum for all variables, not both")
         if self.method == "dqss" and quantum is not None:
             raise ModelError("dqss chooses its own quanta; set tol, its tolerance in time, instead")
+        self.follows = one_of(sliding, ("follow", "stop"), "choice for sliding") == "follow" and self.method != "dqss"
+        self.slides = False  # whether the groups are made able to, which costs time in every step
+        self.has_groups = False
+        self.group_tolerance = min(self.tolerance, _DEFAULT_TOLERANCE) if self.is_named else self.tolerance
         self.blocks = True  # whether dense linear automata get one integrator for all their variables
         self.script = policy if isinstance(policy, Script) else None
         self.policy = "script" if self.script else one_of(policy, POLICIES, "policy")

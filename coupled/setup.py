@@ -6,7 +6,9 @@ from collections.abc import Collection, Iterable
 from itertools import chain
 from typing import Any
 
+from ..atomic.group import GroupIntegrator
 from ..atomic.journal import Journal, Track
+from ..atomic.member import SLIDES
 from ..atomic.turns import Turns
 from ..errors import ModelError, suggestion
 from ..expressions.symbolic import Range
@@ -48,6 +50,7 @@ class Setup:
         self, system: System, settings: Settings, journal: Journal, recorded: Collection[Pin], plan: Plan
     ) -> None:
         self.system, self.settings, self.journal, self.plan = system, settings, journal, plan
+        settings.has_groups = bool(plan)
         self.grouped: dict[Leaf, list[str]] = {}
         for leaf, name in chain.from_iterable(plan):
             self.grouped.setdefault(leaf, []).append(name)
@@ -56,10 +59,12 @@ class Setup:
         for pin in recorded:
             is_output = not isinstance(pin.leaf.part, Automaton) or pin.port in pin.leaf.part.outputs
             track = journal.states.setdefault(str(pin), Track(DEGREE + 1 if is_output else settings.order + 1))
-            if pin in members:  # its q is its x
+            if pin in members and not is_output:  # its q is its x
                 journal.quantized[str(pin)] = track.widened(DEGREE + 1)
             elif not is_output:
                 journal.quantized.setdefault(str(pin), Track(settings.order))
+        for group in plan if settings.slides else ():
+            journal.states.setdefault(str(group[0]) + SLIDES, Track(1))
         self.turns = _share_turns(system)
 
     @property
@@ -73,6 +78,10 @@ class Setup:
 
     def charting(self, leaf: Leaf) -> Charting:
         """That of an automaton, or of one that differs from it only in its names and numbers."""
+        raise NotImplementedError
+
+    def integrator_of(self, group: int) -> GroupIntegrator:
+        """That of a group of the plan, or one with the same names."""
         raise NotImplementedError
 
     def implicit_steps(self) -> list[int]:

@@ -57,7 +57,6 @@ class Expression(Block):
         read = names_in(parse(expression, where)) - {"time", "pi", "out", *mapping(params, f"{name}, params")}
         inputs = sorted(read, key=lambda port: (len(port), port))
         super().__init__(name, params=params, inputs=inputs, outputs={"out": expression})
-        self.checked_locations()  # it may read its own output
         self._caption = self.written.show("output out", self.outputs["out"])
 
 

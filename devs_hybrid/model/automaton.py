@@ -17,10 +17,15 @@ from ..expressions.symbolic import Expr, Range, names_in, substitute, symbol
 from ..expressions.written import Written
 from .parts import Kind, Part
 
+MAX_TEARS = 100
+
 
 @dataclass(frozen=True)
 class Location:
-    """A mode. `outputs` holds every output as it is defined here, over states, inputs and parameters only."""
+    """A mode. `outputs` holds every output as it is defined here, over states, inputs and parameters only.
+
+    Where outputs form an algebraic loop, the definitions also read the `implicit` outputs, at which it is torn.
+    """
 
     name: str
     flow: Mapping[str, Expr | Range]
@@ -29,6 +34,7 @@ class Location:
     rates: Expr = sympy.true
     labels: frozenset[str] = frozenset()
     written: Written = field(default_factory=Written, compare=False)
+    implicit: frozenset[str] = frozenset()
 
     @property
     def quick_flow(self) -> Mapping[str, Expr | Range | Instance]:
@@ -37,8 +43,8 @@ class Location:
 
     @cached_property
     def definitions(self) -> dict[Any, Expr]:
-        """The outputs by their symbols."""
-        return {symbol(name): definition for name, definition in self.outputs.items()}
+        """The explicit outputs by their symbols."""
+        return {symbol(name): definition for name, definition in self.outputs.items() if name not in self.implicit}
 
     def constrained_rates(self) -> set[str]:
         """The variables whose rates are bound by `rates`."""
@@ -68,7 +74,8 @@ class Automaton(Part):
 
     `state` maps each variable to its initial number or `(low, high)` range, which may mention `params`;
     `initially` is a further condition on them. `inputs` names the continuous inputs. As a dict it gives each
-    the number or range that it takes when nothing is wired to it. `outputs` are algebraic.
+    the number or range that it takes when nothing is wired to it. `outputs` are algebraic, and may read each other
+    in a loop. `guess` gives some of them a first value, which picks among the solutions of such a loop.
     """
 
     def __init__(
@@ -79,6 +86,8 @@ class Automaton(Part):
         inputs: Iterable[str] | Mapping[str, Any] | None = None,
         outputs: Mapping[str, Any] | None = None,
         initially: Any = None,
+        *,
+        guess: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(name)
         state, params = mapping(state, f"{name}, state"), mapping(params, f"{name}, params")
@@ -105,6 +114,7 @@ class Automaton(Part):
             for key, value in inputs.items()
         }
         self.outputs = self._read_outputs(outputs, name)
+        self.guess = {key: self._guessed(key, value) for key, value in mapping(guess, f"{name}, guess").items()}
         self.initially = Scope({*state, *params}, clock=False).condition(initially, f"{name}, initially")
         self.written.note("initially", initially).note_each("input", inputs).note_each("output", outputs)
 
@@ -136,14 +146,16 @@ class Automaton(Part):
         }
         primed = () if rates is None else {*self.params, *(f"{key}'" for key in self.state)}
         outputs, written = mapping(outputs, f"{where}, outputs"), self._written_outputs()
+        solved, implicit = _solved(self.outputs | self._read_outputs(outputs, where), self.guess)
         self.locations[name] = Location(
             name,
             Flows(flows) if instances else flows,
             scope.condition(invariant, f"{where}, invariant"),
-            _without_outputs(self.outputs | self._read_outputs(outputs, where), where),
+            solved,
             Scope(primed, clock=False).condition(rates, f"{where}, rates"),
             frozenset(name_list(labels, f"{where}, labels")),
             written,
+            implicit,
         )
         written.note_each("flow of", flow).note_each("output", outputs)
         written.note("invariant", invariant).note("rates", rates)
@@ -199,8 +211,8 @@ class Automaton(Part):
     def checked_locations(self) -> Mapping[str, Location]:
         """The locations, once every edge is known to join two of them. Pure algebra needs none declared."""
         if not self.locations and not self.edges and self.outputs and not self.state:
-            outputs = _without_outputs(self.outputs, self.name)
-            return {"always": Location("always", {}, sympy.true, outputs, written=self._written_outputs())}
+            (outputs, implicit), written = _solved(self.outputs, self.guess), self._written_outputs()
+            return {"always": Location("always", {}, sympy.true, outputs, written=written, implicit=implicit)}
         if not self.locations:
             raise ModelError(f"{self.name}: it has no location; add one with .location(name, flow=...)")
         for edge in self.edges:
@@ -216,10 +228,15 @@ class Automaton(Part):
         return self._output_ports
 
     def feedthrough(self, output: str) -> set[str]:
-        if output not in self.outputs:
-            return set()
-        read = set().union(*(names_in(place.outputs[output]) for place in self.checked_locations().values()))
-        return read & self.inputs.keys()
+        return self.read_by(output) & self.inputs.keys()
+
+    def read_by(self, output: str) -> set[str]:
+        """The names in the definitions of an output."""
+        places = self.checked_locations().values() if output in self.outputs else ()
+        return set().union(*(names_in(place.outputs[output]) for place in places))
+
+    def implicit_outputs(self) -> set[str]:
+        return set().union(*(place.implicit for place in self.checked_locations().values())) if self.outputs else set()
 
     def settable(self) -> list[str]:
         return [*self.params, *self.state]
@@ -241,6 +258,11 @@ class Automaton(Part):
             if self._roles[key] == "a state":
                 self.state[key] = constants.number_or_range(value, f"{self.name}, initial value of {key}")
 
+    def _guessed(self, key: str, value: Any) -> float:
+        if key not in self.outputs:
+            raise ModelError(f"{self.name}, guess: unknown output {key!r}{suggestion(key, self.outputs)}")
+        return float(Scope((), clock=False).number(value, f"{self.name}, guess of {key}"))
+
     def _written_outputs(self) -> Written:
         return Written().note_each("output", {key: self.written.get(f"output {key}") for key in self.outputs})
 
@@ -259,21 +281,32 @@ class Automaton(Part):
         return {key: Scope(self._roles).number(value, f"{where}, output {key}") for key, value in outputs.items()}
 
 
-def _without_outputs(outputs: Mapping[str, Expr], where: str) -> dict[str, Expr]:
-    """Write out the outputs that other outputs mention."""
+def _solved(outputs: Mapping[str, Expr], guessed: Iterable[str]) -> tuple[dict[str, Expr], frozenset[str]]:
+    """Write out the outputs that other outputs mention, except those at which loops are torn. Returns these too."""
     if not outputs:
-        return {}
+        return {}, frozenset()
     needs = {name: sorted(names_in(value) & outputs.keys()) for name, value in outputs.items()}
-    done: dict[Any, Expr] = {}
-    for name in dependency_order(needs, where):
-        done[symbol(name)] = substitute(outputs[name], done) if needs[name] else outputs[name]
-    return {name: done[symbol(name)] for name in outputs}
+    order, tears = dependency_order(needs, guessed)
+    done: dict[str, Expr] = {}
+    for name in order:
+        known = {symbol(other): done[other] for other in needs[name] if other not in tears}
+        done[name] = substitute(outputs[name], known) if known else outputs[name]
+    return {name: done[name] for name in outputs}, frozenset(tears)
 
 
-def dependency_order(needs: Mapping[str, Iterable[str]], where: str) -> list[str]:
-    """Names, each after those that it needs. A cycle is an algebraic loop."""
-    try:
-        return list(graphlib.TopologicalSorter(needs).static_order())
-    except graphlib.CycleError as error:
-        loop = " -> ".join(error.args[1])
-        raise ModelError(f"{where}: algebraic loop {loop}; break it with an integrator or a delay") from None
+def dependency_order(
+    needs: Mapping[str, Iterable[str]], preferred: Iterable[str] = ()
+) -> tuple[list[str], dict[str, list[str]]]:
+    """Names, each after those that it needs; and those at which loops are torn for that, each with its loop.
+
+    A loop is torn at a `preferred` name if it has one, and else at the first in `needs`.
+    """
+    rank = {name: index for index, name in enumerate(dict.fromkeys([*preferred, *needs]))}
+    tears: dict[str, list[str]] = {}
+    while len(tears) <= MAX_TEARS:
+        try:
+            torn = {name: [other for other in others if other not in tears] for name, others in needs.items()}
+            return list(graphlib.TopologicalSorter(torn).static_order()), tears
+        except graphlib.CycleError as error:
+            tears[min(error.args[1], key=rank.__getitem__)] = error.args[1]
+    raise ModelError(f"algebraic loops are limited to {MAX_TEARS} unknowns, and {next(iter(tears))} begins more")

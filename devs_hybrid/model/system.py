@@ -62,8 +62,8 @@ def reached(starts: Sequence[Node], links: Mapping[Node, Iterable[Node]]) -> lis
 class System:
     """The leaves of a model in the order declared, each knowing what drives its inputs.
 
-    `inputs` and `outputs` are the ports of networks, by qualified name. `algebraic_order` lists the outputs that are
-    wired or that read inputs, each after those that it reads. An input with no driver and no value of its own is an
+    `inputs` and `outputs` are the ports of networks, by qualified name. `tears` holds the outputs at which
+    algebraic loops are torn, each with its loop in words. An input with no driver and no value of its own is an
     error, unless `open_inputs` is set.
     """
 
@@ -80,7 +80,7 @@ class System:
         self._collect(model, ())
         for leaf in self.leaves:
             self._check(leaf, open_inputs)
-        self.algebraic_order = self._order_outputs()
+        self._order, self.tears = self._order_outputs()
 
     @cached_property
     def islands(self) -> list[list[Leaf]]:
@@ -142,13 +142,34 @@ class System:
                     f"source[...] >> {part.name}[{port!r}]{otherwise}"
                 )
 
-    def _order_outputs(self) -> list[Pin]:
+    @property
+    def algebraic_order(self) -> list[Pin]:
+        """The outputs that are wired or that read inputs, each after those that it reads."""
+        for loop in self.tears.values():
+            raise ModelError(
+                f"{self.model.name}: only `simulate` solves the algebraic loop {loop}; write its solution as one output"
+            )
+        return self._order
+
+    def _order_outputs(self) -> tuple[list[Pin], dict[Pin, str]]:
         pins: dict[str, Pin] = {}
         needs: dict[str, list[str]] = {}
+        implicit: dict[Pin, str] = {}
         for leaf in self.leaves:
-            for port in leaf.part.output_ports() if leaf.drivers else ():
-                if read := leaf.part.feedthrough(port):
+            part = leaf.part
+            own = sorted(part.implicit_outputs()) if isinstance(part, Automaton) else []
+            implicit.update({Pin(leaf, port): f"of {leaf.qualified(port)}" for port in own})
+            for port in part.output_ports() if leaf.drivers else ():
+                if read := part.feedthrough(port):
                     drivers = [pin for name in sorted(read) for pin in leaf.drivers.get(name, [])]
                     pins.update({str(pin): pin for pin in (Pin(leaf, port), *drivers)})
                     needs[leaf.qualified(port)] = [str(pin) for pin in drivers]
-        return [pins[name] for name in dependency_order(needs, self.model.name)]
+        guessed = [name for name, pin in pins.items() if pin.port in getattr(pin.leaf.part, "guess", ())]
+        order, tears = dependency_order(needs, [*map(str, implicit), *guessed])
+        for name in (name for name in needs if tears and not isinstance(pins[name].leaf.part, Automaton)):
+            if name in reached(needs[name], needs):
+                raise ModelError(
+                    f"{self.model.name}: {name} is in an algebraic loop, which a {type(pins[name].leaf.part).__name__} "
+                    "cannot be; break the loop with an integrator or a SampleHold"
+                )
+        return [pins[name] for name in order], {pins[k]: " -> ".join(loop) for k, loop in tears.items()} | implicit

@@ -34,6 +34,7 @@ class Workspace(NamedTuple):
     bounds: list[list[float]]
     cubic: bool  # whether `cubic.expand_cubic` fills it, which leaves out `ties` and `live`
     flows: Sequence[int]  # in the tape of a group: for each of the first inputs, the row of its flow
+    watched: Sequence[int]  # and further rows that are needed
 
 
 def series_size(tape_degree: int, input_size: int, degree: int) -> tuple[int, bool]:
@@ -151,6 +152,8 @@ def _choose_rows(work: Workspace) -> int:
     first_active, signs, branch = len(operations), 0, 0
     live[work.result] = 1
     for i in work.flows:
+        live[i] = 1
+    for i in work.watched:
         live[i] = 1
     for i in range(len(operations) - 1, -1, -1):
         code, a, b, c = operations[i]

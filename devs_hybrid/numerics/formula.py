@@ -27,7 +27,7 @@ from .tape import Operation
 
 Signals = dict[str, Segment]
 
-_NO_TAPE = Workspace((), [], 0, [], [], [], [], [], [0, 0], [], False, ())
+_NO_TAPE = Workspace((), [], 0, [], [], [], [], [], [0, 0], [], False, (), ())
 _NO_OFFSETS: Polynomial = []
 _ZEROS = [[0.0] * (WIDTH - size) for size in range(WIDTH)]  # what a quantized value of each size lacks to a cubic
 
@@ -230,7 +230,7 @@ class Taped(Formula):
         count = len(rows)
         bounds = [[0.0] * count, [0.0] * count, [0.0] * count]
         marks = [0] * count, [0] * count, [0] * count, [0, 0]
-        return Workspace(self.operations, self.constants, self.result, rows, noises, *marks, bounds, cubic, ())
+        return Workspace(self.operations, self.constants, self.result, rows, noises, *marks, bounds, cubic, (), ())
 
     def gain(self) -> float:
         if self.own not in self.ports:

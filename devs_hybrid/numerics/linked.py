@@ -5,22 +5,28 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
-from .clock import TINY
+from .clock import EPSILON, RESOLUTION, TINY
 from .expansion import BROKEN, DEGREE, Workspace, expand, jump_uncertainty
-from .formula import Signals, Taped
+from .formula import Breakdown, Signals, Sliding, Taped
 from .polynomial import Polynomial
 from .signs import sign_within
 from .sparse import SparseMatrix
 from .tape import FLAT, Operation
-from .taylor import next_coefficients
+from .taylor import first_coefficients, next_coefficients
 
 WIDTH = DEGREE + 1
+NO_SOLUTION, AMBIGUOUS = -3, -4  # further ways in which an expansion fails
 
 
 class LinkedFlows(Taped):
-    """The first rows are the states, and the next those of the `ports`. `flows` holds the row of each state's flow."""
+    """The first rows are the states, and the next those of the `ports`. `flows` holds the row of each state's flow.
+
+    `watched` holds other rows that are needed, beginning with those of the outputs that the group sends.
+    """
 
     flows: list[int]
+    watched: list[int]
+    sloped: int = 0  # how many of the ports have their derivatives in further input rows
     suspect: int = 0  # the row at which the last expansion failed or was on a kink
 
     def __init__(
@@ -30,10 +36,14 @@ class LinkedFlows(Taped):
         operations: Sequence[Operation],
         constants: list[float],
         flows: list[int],
+        watched: list[int],
         degree: int,
     ) -> None:
-        super().__init__(ports, lambda: describe_row(self.suspect), operations, constants, flows[0], degree)
-        self.flows = flows
+        super().__init__(
+            ports, lambda: describe_row(self.suspect), operations, constants, [*flows, *watched][0], degree
+        )
+        self.flows, self.watched, self.describe_row = flows, watched, describe_row
+        self.loops: Sequence[str] = ()  # in words, for each unknown
 
     def load(self, signals: Signals, time: float) -> Workspace:
         """A workspace with the series of the inputs, and zeros elsewhere."""
@@ -41,12 +51,22 @@ class LinkedFlows(Taped):
         for index in range(len(segments)):
             row = len(self.flows) + index
             work.noises[row] = segments[index].load(time, work.rows[row])
+        for index in range(self.sloped):
+            p, row = work.rows[len(self.flows) + index], len(self.flows) + len(segments) + index
+            for k in range(DEGREE):
+                work.rows[row][k] = (k + 1) * p[k + 1]
+            work.noises[row] = 4.0 * EPSILON * abs(p[1]) + 2.0 * abs(p[2]) * RESOLUTION * time
         return work
+
+    def find_values(self, work: Workspace) -> None:
+        first_coefficients(work.operations, work.rows, work.constants, work.noises, work.ties)
 
     def solve_series(self, work: Workspace, no_offsets: Polynomial) -> None:
         """Given the states' values too, expand every row along the solution."""
         branch, total = expand(work, -1, no_offsets), 0.0
         for row in self.flows:
+            total += work.rows[row][0] + work.rows[row][DEGREE]
+        for row in self.watched:
             total += work.rows[row][0] + work.rows[row][DEGREE]
         if self._has_overflowed(work):
             total = math.inf
@@ -95,8 +115,21 @@ class LinkedFlows(Taped):
     def _cleared(self) -> Workspace:
         count = len(self.operations)
         work = self._workspace_of([[0.0] * WIDTH for _ in range(count)], [0.0] * count)
-        self.work = work._replace(flows=self.flows)
+        self.work = work._replace(flows=self.flows, watched=self.watched)
         return self.work
+
+    def fault(self, code: int) -> Breakdown:
+        if code == NO_SOLUTION:
+            return Breakdown(
+                f"the algebraic loop {self.loops[self.suspect]} has no solution here, or a singular one; check its "
+                "equations, or give guess= a value near the solution"
+            )
+        if code == AMBIGUOUS:
+            return Sliding(
+                f"{self.describe()} would slide on two borders at once, whose jumps do not add up, so the solution is "
+                "not unique; give one of them a hysteresis"
+            )
+        return super().fault(code)
 
     def jump_uncertainty(self) -> float:
         return jump_uncertainty(self.work)

@@ -29,6 +29,11 @@ NEGATIVE, ZERO, POSITIVE = 1, 2, 4  # the bits that TEST accepts
 Operation = tuple[int, int, int, int]
 
 
+def arity(code: int) -> int:
+    """How many of a, b and c are earlier rows."""
+    return 0 if code in (INPUT, CONSTANT) else 1 if code in (EXP, SIN, SIGN, TEST) else 3 if code == SELECT else 2
+
+
 def safe_exp(value: float) -> float:
     return math.inf if value > 709.78 else math.exp(value)
 

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..atomic.borders import BITS
 from ..atomic.journal import NEVER, Halt, Journal
+from ..atomic.member import SLIDES
 from ..atomic.supervisor import AT_ONCE
 from ..coupled.handover import hand_over
 from ..coupled.network import Wiring
@@ -25,7 +27,7 @@ from . import compiled
 from .advice import SlowRunWatch
 from .kernels import KernelChoice
 from .progress import Progress
-from .run import Grouped, Run
+from .run import Grouped, Run, Slide
 from .signal import Signal
 
 KERNELS = ("pypdevs", "builtin", "compiled")
@@ -35,7 +37,7 @@ _ZENO_SAMPLE = 20  # switches kept of those that pile up at the last instant
 
 
 class Simulation:
-    """A model set up for one run on a kernel, with the groups of a `plan`. `options` are those of `Settings`."""
+    """A model set up for one run on a kernel, with the `groups` of an earlier run. `options` are those of `Settings`."""
 
     def __init__(
         self,
@@ -43,7 +45,7 @@ class Simulation:
         until: float | None,
         record: str | Iterable[str] | None = None,
         kernel: str | None = None,
-        plan: Sequence[Sequence[str]] = (),
+        groups: Sequence[Grouped] = (),
         **options: Any,
     ) -> None:
         with no_collection():
@@ -51,14 +53,26 @@ class Simulation:
             self.options: dict[str, Any] = options | {"until": _horizon(model, until), "seed": self.settings.seed}
             self.names = signal_names(self.system)
             self.recorded = _recorded(record, self.names)
-            self.planner, self.choice = Planner(self.system.leaves, self.settings), None
+            self.is_long = False
+            self.planner, self.choice = Planner(self.system, self.settings), None
             if kernel is None:
                 self.choice = KernelChoice(self.system, self.settings, self.options["until"])
                 if self.choice.starts_compiled(self.planner.variables):
                     kernel = "compiled"
                 else:
                     kernel = "pypdevs" if pypdevs_library.find() else "builtin"
-            self._set_up(one_of(kernel, KERNELS, "kernel"), tuple(tuple(map(self.names.__getitem__, g)) for g in plan))
+            self._set_up(one_of(kernel, KERNELS, "kernel"), plan_of(groups, self.names, self.settings))
+            # Python code cannot start again once a sliding mode shows.
+            self.settings.slides |= self.settings.follows and _has_python_code(self.system)
+            if not groups and (self.system.tears or self.settings.slides):
+                self._plan_what_is_required()
+
+    def _plan_what_is_required(self) -> bool:
+        """Returns whether anything is."""
+        plan = self.planner.required(self.setup.charting)
+        if plan:
+            self._set_up(self.kernel, plan)
+        return bool(plan)
 
     def _set_up(self, kernel: str, plan: Plan) -> None:
         self.kernel, self.journal = kernel, Journal(self.options["until"])
@@ -73,12 +87,8 @@ class Simulation:
         With `advise`, a run that proves long is planned anew and may change its kernel, and one that stays slow warns.
         """
         with Progress(self.system.model.name, self.journal.until, progress) as bar:
-            while (frame := self._coordinate(_Frame(self, bar.update, advise))).is_given_up():
-                with no_collection():
-                    if frame.hands_over:
-                        self._hand_over(frame.plan, frame.time)
-                    else:
-                        self._set_up(frame.kernel, frame.plan)
+            while self._is_set_up_anew(self._coordinate(_Frame(self, bar.update, advise))):
+                pass
         with no_collection():
             run = _collect(self.setup, self.journal, self.names)
         run.kernel, run.method, run.seed, run.options = (
@@ -88,11 +98,20 @@ class Simulation:
             self.options,
         )
         run.transitions = dict(zip(self.paths, self.counts, strict=True))
-        steps = self.setup.implicit_steps()
-        run.groups = [
-            Grouped(tuple(map(str, group)), count) for group, count in zip(self.setup.plan, steps, strict=True)
-        ]
+        for group, steps in zip(self.setup.plan, self.setup.implicit_steps(), strict=True):
+            run.groups.append(Grouped(tuple(map(str, group)), steps, self.settings.slides))
         return run
+
+    def _is_set_up_anew(self, frame: _Frame) -> bool:
+        with no_collection():
+            if frame.is_given_up() and frame.hands_over:
+                self._hand_over(frame.plan, frame.time)
+            elif frame.is_given_up():
+                self._set_up(frame.kernel, frame.plan)
+            elif frame.advise and self.journal.slides and self.settings.follows and not self.settings.slides:
+                self.settings.slides = True
+                return self._plan_what_is_required()
+        return frame.is_given_up()
 
     def _coordinate(self, frame: _Frame) -> _Frame:
         journal = self.journal
@@ -130,7 +149,7 @@ class _Frame:
         self.end = max(self.journal.until * (1.0 + _OVERRUN), 1e-23)
         self.time, self.rounds, self.advised, self.advise = 0.0, 0, False, advise
         self.plan: Plan = simulation.setup.plan
-        self.kernel, self.is_long, self.hands_over, self._has_stopped = simulation.kernel, bool(self.plan), False, False
+        self.kernel, self.hands_over, self._has_stopped = simulation.kernel, False, False
         self.slow_watch = SlowRunWatch(simulation.setup, self.kernel, simulation.paths, simulation.counts)
         self.journal.review = self.journal.work + simulation.planner.first_review if advise else NEVER
 
@@ -153,8 +172,8 @@ class _Frame:
         if journal.work >= journal.review:
             self._review()
         if self.advise and self.kernel != "compiled" and not self.hands_over:
-            self.is_long = self.is_long or sum(simulation.counts) > _MANY_TRANSITIONS
-            if self.is_long and simulation.choice and simulation.choice.moves(time):
+            simulation.is_long = simulation.is_long or sum(simulation.counts) > _MANY_TRANSITIONS
+            if simulation.is_long and simulation.choice and simulation.choice.moves(time):
                 self.kernel = "compiled"
         is_replanned = self.plan != simulation.setup.plan
         self._has_stopped = self.kernel != simulation.kernel or (is_replanned and not self.hands_over)
@@ -169,7 +188,10 @@ class _Frame:
         simulation, journal = self.simulation, self.journal
         journal.review = 4 * journal.work if self.advise else NEVER
         if self.advise:
-            self.is_long, self.plan = True, simulation.planner.review(self.plan, simulation.setup.charting, journal)
+            simulation.is_long, self.plan = (
+                True,
+                simulation.planner.review(self.plan, simulation.setup.charting, journal),
+            )
             self.hands_over = self.plan != simulation.setup.plan and _has_python_code(simulation.system)
 
 
@@ -195,6 +217,27 @@ def _recorded(record: str | Iterable[str] | None, names: Mapping[str, Pin]) -> l
     return list(dict.fromkeys(names[name] for name in wanted))
 
 
+def plan_of(groups: Sequence[Grouped], names: Mapping[str, Pin], settings: Settings) -> Plan:
+    """That of an earlier run. The settings are made to suit it."""
+    settings.slides = any(group.may_slide for group in groups)
+    return tuple(tuple(names[name] for name in group.variables) for group in groups)
+
+
+def _slides(setup: Setup, journal: Journal, end_time: float) -> list[Slide]:
+    """Read from the tracks that the groups kept, which it takes out of the journal."""
+    slides = []
+    for index, group in enumerate(setup.plan):
+        track = journal.states.pop(str(group[0]) + SLIDES, None)
+        if track and len(track.times):
+            integrator, times = setup.integrator_of(index), [*(min(time, end_time) for time in track.times), end_time]
+            for bit, sign in enumerate(integrator.borders.signs[:BITS]):
+                on = np.array(track.coefficients[: len(track.times)]).astype(np.int64) >> bit & 1
+                edges = np.flatnonzero(np.diff(on, prepend=0, append=0)).reshape(-1, 2).tolist()
+                where = integrator.flows.describe_row(sign)
+                slides += [Slide(float(times[a]), float(times[b]), where) for a, b in edges if times[b] > times[a]]
+    return sorted(slides)
+
+
 def _collect(setup: Setup, journal: Journal, names: Mapping[str, Pin]) -> Run:
     end = min(journal.halts, default=Halt(journal.until, "finished", ""))
     count = len(journal.movers)  # Ctrl-C may have cut the last entry short
@@ -205,7 +248,7 @@ def _collect(setup: Setup, journal: Journal, names: Mapping[str, Pin]) -> Run:
         order = order[: count - np.count_nonzero(times >= times.max() * (1.0 - AT_ONCE)) + _ZENO_SAMPLE]
     end_time = max(end.time, float(times.max())) if count and end.status != "finished" else end.time
     switches = [journal.switches[index] for index in order.tolist()]
-    starts = setup.starts()
+    starts, sliding = setup.starts(), _slides(setup, journal, end_time)
     return Run(
         model=setup.system.model,
         status=end.status,
@@ -218,6 +261,7 @@ def _collect(setup: Setup, journal: Journal, names: Mapping[str, Pin]) -> Run:
         edges=np.array(journal.edges, int)[order].tolist(),
         initial={leaf.prefix + name: value for leaf, start in starts for name, value in start.initial.items()},
         discrete=setup.discrete,
+        sliding=sliding,
         _quantized={name: Signal.from_track(name, track, end_time) for name, track in journal.quantized.items()},
         _aliases={name: str(pin) for name, pin in names.items()},
     )

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..atomic.journal import Journal
-from ..coupled.network import Wiring
+from ..coupled.network import wired
 from ..coupled.settings import Settings
 from ..devs import pypdevs_bridge
 from ..devs.pypdevs_library import library
@@ -31,7 +31,7 @@ def to_pypdevs(
     A run that is Zeno, blocked or broken raises a `SimulationError`.
     """
     journal = Journal()
-    wiring = Wiring(System(model), Settings(method, tol, quantum, policy, seed), journal, ())
+    wiring = wired(System(model), Settings(method, tol, quantum, policy, seed), journal, ())
     wiring.expose()
 
     def stop_if_halted() -> None:

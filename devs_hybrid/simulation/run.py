@@ -28,6 +28,15 @@ class Grouped(NamedTuple):
 
     variables: tuple[str, ...]
     implicit_steps: int
+    may_slide: bool = False
+
+
+class Slide(NamedTuple):
+    """From `start` to `end`, the run slid along the border at which the expression `where` jumps."""
+
+    start: float
+    end: float
+    where: str
 
 
 class Switches(list[Switch]):
@@ -48,7 +57,8 @@ class Run:
     model. `initial` holds the values at which the states started, and `edges[i]` the index, among the edges of its
     automaton, of the one that `switches[i]` took. `simulate(run.model, **run.options)` repeats the run.
     `discrete` holds users' own atomic models as they ended, by name. `groups` lists the variables that shared an
-    integrator. In a counterexample, `unsafe` is the condition that holds at the end, which plots then mark.
+    integrator, and `sliding` the stretches of sliding. In a counterexample, `unsafe` is the condition that
+    holds at the end, which plots then mark.
     """
 
     model: Part
@@ -71,6 +81,7 @@ class Run:
     _quantized: dict[str, Signal] = field(default_factory=dict)
     _aliases: Mapping[str, str] = field(default_factory=dict)
     groups: list[Grouped] = field(default_factory=list)
+    sliding: list[Slide] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.switches = Switches(self.switches)
@@ -208,8 +219,11 @@ class Run:
         ]
         rows: list[tuple[str, ...]]
         if self.groups:
-            rows = [(_some(names), f"{steps:,}") for names, steps in self.groups]
+            rows = [(_some(names), f"{steps:,}") for names, steps, _ in self.groups]
             blocks.append(text_table(("integrated together", "implicit steps"), rows))
+        if self.sliding:
+            rows = [(f"{start:.9g}", f"{end:.9g}", where) for start, end, where in self.sliding]
+            blocks.append(text_table(("slides from", "to", "on the border of"), rows))
         if self.switches:
             rows = [(f"{s.time:.9g}", s.automaton, f"{s.source} -> {s.target}") for s in self.switches]
             blocks.append(text_table(("time", "automaton", "switch"), rows))

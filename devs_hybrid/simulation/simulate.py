@@ -25,6 +25,7 @@ def simulate(
     policy: str | Script = "earliest",
     seed: int | None = None,
     *,
+    sliding: str = "follow",
     record: str | Iterable[str] | None = None,
     progress: bool | None = None,
     **unknown: Any,
@@ -33,8 +34,10 @@ def simulate(
 
     With no `method`, each step's error is `tol` times the variable's own size. A named one is "qss1" to "qss12",
     "liqss1" to "liqss3" or "dqss", and its quantum is `tol * max(1, abs(x))`. `quantum` fixes that, for all variables
-    or by name. `kernel` is "pypdevs", the default whenever PythonPDEVS is installed, "builtin", or "compiled".
+    or by name. `kernel` is "pypdevs", "builtin" or "compiled". With neither `method` nor `kernel`, a run that proves
+    long gets the integrators and the kernel that suit it.
     `policy` is "earliest", "latest" or "random", which draws from `seed`.
+    Where a flow points at a border from both sides, the run slides along it, or with `sliding="stop"` ends as "zeno".
     `record` names the variables to keep; `record=[]` keeps only the switches.
 
     A Zeno or blocked run ends early with a `RunWarning`, and Ctrl-C ends it as "interrupted". One that breaks down
@@ -44,7 +47,7 @@ def simulate(
         known = list(inspect.signature(simulate).parameters)[:-1]
         raise ModelError(f"simulate: unknown option {option!r}{suggestion(option, known)}")
     simulation = Simulation(
-        model, until, record, kernel, method=method, tol=tol, quantum=quantum, policy=policy, seed=seed
+        model, until, record, kernel, method=method, tol=tol, quantum=quantum, policy=policy, seed=seed, sliding=sliding
     )
     for slip in slips(simulation.setup.system):
         warnings.warn(slip, RunWarning, 2)

@@ -198,9 +198,9 @@ class CompiledFormula(Formula):
         return self._reach(work, series, time, span, kept, tolerance, relative, memory, clearance)
 
     def _workspace(self, size: int, cubic: bool) -> Workspace:
-        return self._workspace_for(size, cubic, self.storage.marks[:0])
+        return self._workspace_for(size, cubic, self.storage.marks[:0], self.storage.marks[:0])
 
-    def _workspace_for(self, size: int, cubic: bool, flows: list[int]) -> Workspace:
+    def _workspace_for(self, size: int, cubic: bool, flows: list[int], watched: list[int]) -> Workspace:
         storage, count = self.storage, len(self.operations)
         rows, marks, bounds = (
             grid(storage.rows, count, size),
@@ -220,6 +220,7 @@ class CompiledFormula(Formula):
             bounds,
             cubic,
             flows,
+            watched,
         )
 
     def _clear(self, size: int) -> None:
@@ -305,10 +306,10 @@ class CompiledFormula(Formula):
 class CompiledFlows(CompiledFormula, LinkedFlows):
     def _cleared(self) -> Workspace:
         self._clear(DEGREE + 1)
-        return self._workspace_for(DEGREE + 1, False, self.flows)
+        return self._workspace_for(DEGREE + 1, False, self.flows, self.watched)
 
     def jump_uncertainty(self) -> float:
-        return jump_uncertainty(self._workspace_for(DEGREE + 1, False, self.flows))
+        return jump_uncertainty(self._workspace_for(DEGREE + 1, False, self.flows, self.watched))
 
 
 @stands_for(Condition)

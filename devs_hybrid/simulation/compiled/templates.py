@@ -151,7 +151,7 @@ class _Likeness:
     def _structure(self, automaton: Automaton) -> tuple[int, bool]:
         """A number for its expressions, and whether any rate is a range, whose ends are checked against parameters."""
         value = (
-            *map(_items, (automaton.inputs, automaton.outputs)),
+            *map(_items, (automaton.inputs, automaton.outputs, automaton.guess)),
             *(
                 (k, _items(p.quick_flow), p.invariant, _items(p.outputs), p.rates)
                 for k, p in automaton.locations.items()

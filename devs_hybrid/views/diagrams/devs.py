@@ -6,12 +6,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...atomic.journal import Journal
-from ...coupled.network import Wiring
+from ...coupled.network import wired
 from ...coupled.settings import Settings
 from ...coupled.setup import signal_names
 from ...devs.models import Atomic, Coupled, Model
 from ...model.parts import Part
 from ...model.system import System
+from ...simulation.driver import plan_of
 from ...simulation.run import Grouped
 from ..text import first
 from ..trace.describe import port_name, role_of
@@ -65,9 +66,9 @@ class _CouplingGraph(Graph):
 def compiled(model: Part, method: str | None, groups: Sequence[Grouped] = ()) -> Coupled:
     """The coupled model as `simulate` builds it, except that inputs may be left open."""
     system = System(model, open_inputs=True)
-    names = signal_names(system)
-    plan = tuple(tuple(names[name] for name in group.variables) for group in groups)
-    return Wiring(system, Settings(method), Journal(), list(dict.fromkeys(names.values())), plan).root
+    names, settings = signal_names(system), Settings(method)
+    plan, recorded = plan_of(groups, names, settings), list(dict.fromkeys(names.values()))
+    return wired(system, settings, Journal(), recorded, plan).root
 
 
 def draw_coupling(top: Coupled | Submodel, depth: int | None = None, prefix: str = "d") -> Graph:

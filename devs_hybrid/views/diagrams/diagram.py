@@ -72,8 +72,9 @@ def diagram(
         raise ModelError(f"diagram: unknown option {option!r}{suggestion(option, ('view', 'method', 'depth'))}")
     groups: list[Grouped] = []
     if isinstance(model, Run):
-        model, view, groups, method = model.model, view or "devs", model.groups, method or model.options.get("method")
-        method = method if view == "devs" else None
+        view, groups = view or "devs", model.groups
+        method = method or (model.options.get("method") if view == "devs" else None)
+        model = model.model
     if not isinstance(model, Part):
         raise ModelError(f"diagram: expected an Automaton, a Network or a block, not {quoted(repr(model))}")
     if depth is not None and (isinstance(depth, bool) or not isinstance(depth, numbers.Integral) or depth < 0):

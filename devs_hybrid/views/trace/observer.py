@@ -53,8 +53,8 @@ class Observer:
     """
 
     def __init__(self, run: Run, most: int, wanted: Callable[[int, float], bool] = lambda *_: True) -> None:
-        plan = [] if run.discrete else [group.variables for group in run.groups]
-        simulation = Simulation(run.model, record=list(run.signals), kernel="builtin", plan=plan, **run.options)
+        groups = [] if run.discrete else run.groups
+        simulation = Simulation(run.model, record=list(run.signals), kernel="builtin", groups=groups, **run.options)
         self.root = simulation.setup.root
         self.paths = {
             atomic: (path.rpartition(".")[0] or self.root.name) if isinstance(atomic, Host) else path

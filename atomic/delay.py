@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from collections import deque
+from collections.abc import Iterator
 
 from ..devs.models import Bag
+from ..numerics.formula import Formula
 from ..numerics.segment import Segment
-from .journal import Journal, Track
-from .scheduled import Scheduled
+from .journal import Journal
+from .messages import Port
+from .source import Source
 
 
-class TransportDelay(Scheduled):
+class TransportDelay(Source):
     """Passes on every segment unchanged, `delay` later. It interpolates nothing, so it adds no error of its own.
 
     State          the segments on their way, each moved to the time at which it will leave
@@ -21,24 +22,18 @@ class TransportDelay(Scheduled):
     External       queue the new segment, in place of any of the same instant
     """
 
-    def __init__(self, port: str, delay: float, initial: float, track: Track | None, journal: Journal) -> None:
-        super().__init__(f"delay({port})", journal)
-        self.port, self.delay, self.track = port, delay, track
-        self.queue = deque([Segment(0.0, [initial], kink=0)])
-        self.internal_transition()
+    input: Formula  # the signal itself
+    delay: float
 
-    def internal_transition(self) -> None:
-        segment = self.queue.popleft()
-        self.outbox[self.port] = [segment]
-        self.due = self.queue[0].time if self.queue else math.inf
-        if self.track:
-            self.track.add(segment.time, segment.coefficients)
+    def __init__(self, port: Port, signal: Formula, delay: float, history: Iterator[Segment], journal: Journal) -> None:
+        super().__init__(f"delay({port.name})", port, history, journal)
+        self.input, self.delay = signal, delay
 
     def external_transition(self, bag: Bag) -> None:
-        (segments,) = bag.values()
-        new = segments[-1]
+        self.listen(bag)
+        new = self.input.segments(self.signals)[0]
         time, kink = new.time + self.delay, new.kink if new.time > 0.0 else 0
-        while self.queue and self.queue[-1].time >= time:
-            kink = min(kink, self.queue.pop().kink)
-        self.queue.append(Segment(time, new.coefficients, new.until + self.delay, new.noise, new.band, kink))
-        self.due = self.queue[0].time
+        while self.queue.last_time() >= time:
+            kink = min(kink, self.queue.take_last().kink)
+        self.queue.add(new, time, new.until + self.delay, kink)
+        self.due = self.queue.first_time()

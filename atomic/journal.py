@@ -67,13 +67,20 @@ class Journal:
     """What happened up to `until`. `edges[i]` is the index of the edge that `switches[i]` took."""
 
     until: float
-    steps: int = 0
-    last_step: float = -1.0
-    work: int = 0  # transitions of the integrators of single variables
-    review: int = NEVER  # the work after which the plan of the run is next reviewed
+    steps: int
+    last_step: float
+    work: int  # transitions of the integrators of single variables
+    review: int  # the work after which the plan of the run is next reviewed
 
     def __init__(self, until: float = math.inf) -> None:
         self.until = until
+        self.states: dict[str, Track] = {}
+        self.quantized: dict[str, Track] = {}
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget all but the tracks, which the compiled kernel fills anew in each run."""
+        self.steps, self.last_step, self.work, self.review = 0, -1.0, 0, NEVER
         self.switches: list[Switch] = []
         self.edges: list[int] = []
         self.turns: Any = array("d")  # for each switch, the coordinator's time
@@ -81,8 +88,6 @@ class Journal:
         self.halts: list[Halt] = []
         self.stiff_variable = self.advice = ""  # the first that was found so, and what to say about it
         self.warnings: list[str] = []  # to be given at the end
-        self.states: dict[str, Track] = {}
-        self.quantized: dict[str, Track] = {}
 
     def covers(self, time: float) -> bool:
         return time <= self.until * (1.0 + END_TOLERANCE)

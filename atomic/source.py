@@ -3,11 +3,46 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator
+from itertools import islice
 
+from ..numerics.buffers import scratch
+from ..numerics.expansion import DEGREE
 from ..numerics.segment import Segment
-from .journal import Journal, Track
+from .journal import Journal
+from .messages import Port
 from .scheduled import Scheduled
+
+
+class SegmentQueue:
+    """Segments in the order of their times. Those that are `known` beforehand may be endless, so it reads one ahead.
+
+    The compiled kernel has its own form of this.
+    """
+
+    def __init__(self, known: Iterator[Segment]) -> None:
+        self._known, self._waiting = known, deque(islice(known, 1))
+
+    def first_time(self) -> float:
+        return self._waiting[0].time if self._waiting else math.inf
+
+    def last_time(self) -> float:
+        return self._waiting[-1].time if self._waiting else -math.inf
+
+    def take_first(self) -> Segment:
+        self._waiting.extend(islice(self._known, 1))
+        return self._waiting.popleft()
+
+    def take_last(self) -> Segment:
+        return self._waiting.pop()
+
+    def add(self, segment: Segment, time: float, until: float, kink: int) -> None:
+        """Append a segment, moved to another time."""
+        self._waiting.append(Segment(time, segment.coefficients, until, segment.noise, segment.band, kink))
+
+    def __repr__(self) -> str:
+        return f"from t = {self.first_time():.9g}" if self._waiting else "empty"
 
 
 class Source(Scheduled):
@@ -19,16 +54,16 @@ class Source(Scheduled):
     Internal       move on to the one after it
     """
 
-    def __init__(self, segments: Iterator[Segment], track: Track | None, journal: Journal) -> None:
-        super().__init__("source", journal)
-        self._segments, self.track = segments, track
-        self.upcoming = next(segments, None)
+    port: Port
+    queue: SegmentQueue
+
+    def __init__(self, name: str, port: Port, segments: Iterator[Segment], journal: Journal) -> None:
+        super().__init__(name, journal)
+        self.port, self.queue = port, SegmentQueue(segments)
         self.internal_transition()
 
     def internal_transition(self) -> None:
-        segment, self.upcoming = self.upcoming, next(self._segments, None)
-        assert segment is not None
-        self.outbox["out"] = [segment]
-        self.due = self.upcoming.time if self.upcoming else math.inf
-        if self.track:
-            self.track.add(segment.time, segment.coefficients)
+        segment, p = self.queue.take_first(), scratch(DEGREE + 1)
+        segment.load(self.time, p)
+        self.send(self.port, p, segment.until, segment.noise, segment.band, segment.kink)
+        self.due = self.queue.first_time()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, cast
 
 from ..atomic.delay import TransportDelay
 from ..atomic.function import StaticFunction
@@ -18,6 +19,7 @@ from ..expressions.binding import signal_port
 from ..model.discrete import Discrete
 from ..model.system import Leaf
 from ..numerics.formula import Affine
+from ..numerics.segment import Segment
 from .settings import Settings
 
 
@@ -47,7 +49,7 @@ class CoupledPart(Coupled):
         part = self.leaf.part
         if quantized and self._quantized is None:
             if isinstance(part, Delay):
-                self._quantized = TransportDelay(signal_port(name, True), *_delay(part), None, self.journal)
+                self._quantized = self._delay(part, Port(signal_port(name, True)), quantized=True)
                 self._add_reader(self._quantized, ["in"], quantized=True)
             elif isinstance(part, Table) and not part.hold:
                 self._quantized = self._quantize(name)
@@ -55,18 +57,24 @@ class CoupledPart(Coupled):
 
     def _atomic(self) -> Atomic:
         leaf, part, journal = self.leaf, self.leaf.part, self.journal
+        out = Port("out", self._track)
         if isinstance(part, Recording):
-            return Source(part.segments(f"{self.settings.seed}:{leaf.name}"), self._track, journal)
+            return Source("source", out, known_segments(leaf, self.settings), journal)
         if isinstance(part, Delay):
-            return TransportDelay("out", *_delay(part), self._track, journal)
+            return self._delay(part, out, quantized=False)
         if isinstance(part, Quantizer):
-            return Rounding(leaf.name, part.numbers()["step"], self._track, journal)
+            return Rounding(leaf.name, out, _identity("in", leaf.qualified("in")), part.numbers()["step"], journal)
         if isinstance(part, Discrete):
             self.user_model, guest = part.instantiate()
             paths = {port: leaf.qualified(port) for port in part.holds}
             tracks = {port: journal.states[path] for port, path in paths.items() if path in journal.states}
             return Host(leaf.name, part, guest, tracks, journal)
         raise ModelError(f"{leaf.name}: a {type(part).__name__} cannot be simulated; wrap an Atomic in a Discrete")
+
+    def _delay(self, part: Delay, port: Port, quantized: bool) -> Atomic:
+        signal = _identity(signal_port("in", quantized), self.leaf.qualified("in"))
+        history = known_segments(self.leaf, self.settings)
+        return TransportDelay(port, signal, part.numbers()["delay"], history, self.journal)
 
     def _add_reader(self, reader: Atomic, inputs: list[str], quantized: bool) -> None:
         self.add(reader)
@@ -76,13 +84,19 @@ class CoupledPart(Coupled):
 
     def _quantize(self, name: str) -> Atomic:
         path = self.leaf.qualified(name)
-        identity = {"": Affine([name], lambda: path, [1.0], 0.0, 0.0)}
+        identity = {"": _identity(name, path)}
         function = StaticFunction(Port(signal_port(name, True)), identity, self.settings.quantizer(path), self.journal)
         self.add(function)
         self.connect(self._main, name, function, name)
         return function
 
 
-def _delay(part: Delay) -> tuple[float, float]:
-    values = part.numbers()
-    return values["delay"], values["initial"]
+def known_segments(leaf: Leaf, settings: Settings) -> Iterator[Segment]:
+    """What a recording sends, or a delay before its input comes through."""
+    if isinstance(leaf.part, Recording):
+        return leaf.part.segments(f"{settings.seed}:{leaf.name}")
+    return iter([Segment(0.0, [cast(Delay, leaf.part).numbers()["initial"]], kink=0)])
+
+
+def _identity(port: str, path: str) -> Affine:
+    return Affine([port], lambda: path, [1.0], 0.0, 0.0)

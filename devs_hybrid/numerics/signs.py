@@ -67,13 +67,6 @@ def scan_signs(
     return count, _uncertainty(p, 0.0, noise) if start == 0 else 0.0, start, first
 
 
-def sign_changes(p: Polynomial, span: float, noise: float) -> list[tuple[float, float, int, int]]:
-    """The start and then each zero, as its offset, its uncertainty, the sign there and the sign right after."""
-    zeros = scratch_table()
-    _, uncertainty, at, after = scan_signs(p, span, noise, zeros, 0, 0.0)
-    return [(0.0, uncertainty, at, after), *((offset, spread, 0, int(sign)) for offset, spread, _, sign in zeros)]
-
-
 def leaving(p: Polynomial, sign: int, span: float, noise: float) -> tuple[float, int]:
     """When the polynomial first goes over to a side other than `sign`, and to which; infinity and 0 if it does not."""
     low, high = enclosure(p, span)

@@ -170,10 +170,10 @@ class _Frame:
         journal.review = 4 * journal.work if self.advise else NEVER
         if self.advise:
             self.is_long, self.plan = True, simulation.planner.review(self.plan, simulation.setup.charting, journal)
-            self.hands_over = self.plan != simulation.setup.plan and _has_python_code(simulation.system)
+            self.hands_over = self.plan != simulation.setup.plan and has_python_code(simulation.system)
 
 
-def _has_python_code(system: System) -> bool:
+def has_python_code(system: System) -> bool:
     parts = (leaf.part for leaf in system.leaves)
     return any(isinstance(part, Discrete) or any(edge.call for edge in getattr(part, "edges", ())) for part in parts)
 

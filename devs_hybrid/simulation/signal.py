@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..atomic.journal import Track
 from ..errors import ModelError, quoted
 from ..numerics.clock import END_TOLERANCE
+from ..numerics.polynomial import value_at
 
 Array = NDArray[np.float64]
 
@@ -43,6 +44,9 @@ class Signal:
         return self._evaluate(time, "left")
 
     def _evaluate(self, time: ArrayLike, side: Any) -> Any:
+        if type(time) is float and 0.0 <= time <= self.end_time:  # for one time, NumPy costs more than it saves
+            row = max(int(self.times.searchsorted(time, side)) - 1, 0)
+            return value_at(self.coefficients[row].tolist(), time - float(self.times[row]))
         try:
             times = np.asarray(time, dtype=float)
         except (TypeError, ValueError):

@@ -46,13 +46,18 @@ def simulate(
     simulation = Simulation(
         model, until, record, kernel, method=method, tol=tol, quantum=quantum, policy=policy, seed=seed
     )
+    return run_with_warnings(simulation, progress)
+
+
+def run_with_warnings(simulation: Simulation, progress: bool | None) -> Run:
+    """Run as `simulate` does. The warnings point to the caller's caller."""
     for slip in slips(simulation.setup.system):
-        warnings.warn(slip, RunWarning, 2)
+        warnings.warn(slip, RunWarning, 3)
     run = simulation.run(progress, advise=True)
     if run.status == "error":
         raise SimulationError(f"at t = {run.end_time:.9g}: {run.reason}", run)
     for warning in simulation.journal.warnings:
-        warnings.warn(warning, RunWarning, 2)
+        warnings.warn(warning, RunWarning, 3)
     if run.status != "finished":
-        warnings.warn(f"the run ended as {run.status} at t = {run.end_time:.9g}: {run.reason}", RunWarning, 2)
+        warnings.warn(f"the run ended as {run.status} at t = {run.end_time:.9g}: {run.reason}", RunWarning, 3)
     return run

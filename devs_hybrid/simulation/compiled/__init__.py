@@ -1,9 +1,9 @@
 """The compiled kernel: numba compiles the methods of the atomic models as they stand, and runs them on records.
 
 - `records` lays a class out as a record, and `extension` and `lists` let numba use it as an object.
-- `signals`, `models` and `coordinator` hold what cannot be shared with Python: storage, and the delivery of messages.
-- `templates`, `flatten`, `groups` and `assembly` copy a coupled model into records.
-- `session` runs those and reads them back.
+- `signals`, `queues`, `models` and `coordinator` hold what cannot be shared with Python: storage and delivery.
+- `templates`, `flatten`, `numbers`, `groups` and `assembly` copy a coupled model into records.
+- `session` runs those, with `supplies` for what they need of Python and `recording` for their samples.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from collections.abc import Callable, Collection, Iterable
 from typing import TYPE_CHECKING
 
 from ...atomic.journal import Journal
+from ...blocks.base import Primitive
 from ...coupled.plan import Plan
 from ...coupled.settings import Settings
 from ...errors import ModelError
@@ -22,6 +23,7 @@ from ...model.system import Leaf, Pin, System
 
 if TYPE_CHECKING:
     from .assembly import Assembly
+    from .session import Session
 
 
 def refusal(leaves: Iterable[Leaf], settings: Settings) -> str:
@@ -29,6 +31,8 @@ def refusal(leaves: Iterable[Leaf], settings: Settings) -> str:
     if settings.method == "dqss" or settings.script:
         return "a script" if settings.script else "the method dqss"
     for leaf in leaves:
+        if isinstance(leaf.part, Primitive):
+            continue
         if not isinstance(leaf.part, Automaton):
             return f"{leaf.name}: a {type(leaf.part).__name__}"
         for edge in leaf.part.edges:
@@ -65,12 +69,24 @@ def assemble(system: System, settings: Settings, journal: Journal, recorded: Col
     return Assembly(system, settings, journal, recorded, plan)
 
 
+def keep(assembly: Assembly) -> None:
+    """Before its first run, give it a `session` that can be rewound."""
+    assembly.session = _session(assembly)
+    assembly.session.save()
+
+
 def coordinate(assembly: Assembly, end: float, go_on: Callable[[float], bool], counts: list[int]) -> None:
     """Run until the clock passes `end`, and leave in the journal what the atomic models would have.
 
     `go_on` is asked now and then, and whenever the plan is due for a review. If it says no, the run is given up.
     """
+    _session(assembly).run(end, go_on, counts)
+
+
+def _session(assembly: Assembly) -> Session:
+    if assembly.session:
+        return assembly.session
     from .session import Session
 
     load(may_compile=True)
-    Session(assembly, end).run(go_on, counts)
+    return Session(assembly)

@@ -1,4 +1,4 @@
-"""The records of a whole system: a copy of a template for each automaton, joined along the wires."""
+"""The records of a whole system: a copy of a template for each leaf, joined along the wires."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ from .groups import Groups
 from .journal import CompiledJournal, CompiledTrack
 from .memory import Image, Memory, Programs, Records
 from .models import CompiledEmit, CompiledModel, CompiledPort, CompiledSupervisor
+from .queues import CompiledQueue
 from .signals import CompiledSegment, Fault, Storage
 from .templates import Template, Templates
 
@@ -32,6 +33,8 @@ _SPARE_EVENTS = 64  # room in a supervisor's queue beyond two events from each s
 
 class Assembly(Setup):
     """Fills `memory`, in which leaf number i starts at `first[i]`."""
+
+    session: Any = None  # if it is kept for further runs
 
     def __init__(
         self, system: System, settings: Settings, journal: Journal, recorded: Collection[Pin], plan: Plan
@@ -49,11 +52,12 @@ class Assembly(Setup):
             self.first[template.leaves] = self.memory.fill(template.flat.image, size, len(template.leaves))
             self._chosen[template.leaves], size = index, size + template.flat.image.size * len(template.leaves)
             self._set_numbers(template)
-        self.supervisors = self._each(CompiledSupervisor, lambda flat: [flat.image.place(flat.supervisor)])
-        self.supervisors["number"] = np.arange(len(self.leaves))
-        self.supervisors.follow("switch_times")["most"] = [most_at_once(leaf.senders) for leaf in self.leaves]
+        self.supervisors = self._each(CompiledSupervisor, lambda flat: list(map(flat.image.place, flat.supervisors)))
+        self.supervisors["number"] = list(self.templates.starts)
+        automata = [self.leaves[number] for number in self.templates.starts]
+        self.supervisors.follow("switch_times")["most"] = [most_at_once(leaf.senders) for leaf in automata]
         for field in ("rank", "size", "waves") if self.turns else ():
-            self.supervisors.follow("turns")[field] = [getattr(self.turns.get(k, Turns), field) for k in self.leaves]
+            self.supervisors.follow("turns")[field] = [getattr(self.turns.get(k, Turns), field) for k in automata]
         number = {leaf: index for index, leaf in enumerate(self.leaves)}
         self.groups.fill(self.memory, size, number, self.first.tolist(), self.supervisors)
         self.models = self._each(CompiledModel, lambda flat: flat.models)
@@ -61,19 +65,34 @@ class Assembly(Setup):
         self._join_signals(number)
         self._join_events()
 
+    def renew(self) -> bool:
+        """Take the numbers that the leaves' parts have now, in place of the first ones. Returns whether they fit."""
+        templates, changed = self.templates, self.templates.renew()
+        for index in changed or ():
+            numbers, start = templates.of[index].numbers, templates.starts.get(index)
+            self.memory.reals[self.first[index] :][numbers.places] = numbers.of(self.leaves[index], start)
+        if changed and self.plan:
+            self.groups.set_numbers()
+        return changed is not None
+
     def paths(self) -> list[str]:
         names = {template: [atomic.name for atomic in template.flat.atomics] for template in self.templates.distinct}
         paths = [leaf.prefix + name for leaf, template in self._pairs() for name in names[template]]
         return paths + [".".join(group_path(group)) for group in self.plan]
 
     def charting(self, leaf: Leaf) -> Charting:
-        return self.templates.first_like[leaf].charting
+        return self.templates.charting(leaf)
 
     def implicit_steps(self) -> list[int]:
-        return self.groups.records["implicit_steps"].tolist()
+        return self.groups.records["implicit_steps"].tolist() if self.plan else []
 
     def starts(self) -> Iterable[tuple[Leaf, Start]]:
-        return list(zip(self.leaves, self.templates.starts, strict=True))
+        return [(self.leaves[number], start) for number, start in self.templates.starts.items()]
+
+    def queues(self) -> tuple[Records, list[Leaf]]:
+        """The record of each queue of segments, and its leaf."""
+        leaves = [leaf for leaf, template in self._pairs() for _ in template.flat.queues]
+        return self._each(CompiledQueue, lambda flat: list(map(flat.image.place, flat.queues))), leaves
 
     def tracks(self) -> tuple[Records, list[Track]]:
         """The record of each track, and the journal's own."""
@@ -89,7 +108,7 @@ class Assembly(Setup):
         ), tracks
 
     def originals(self, place: int) -> dict[int, Any]:
-        """The atomic models and formulas, by their place, of the automaton that a place lies in."""
+        """The atomic models and formulas, by their place, of the leaf that a place lies in."""
         number = int(np.argmax(np.where(self.first <= place, self.first, -1)))
         flat = self.templates.own_flattening(self.leaves[number], self.templates.of[number])
         return {int(self.first[number]) + flat.image.place(thing): thing for thing in (*flat.atomics, *flat.formulas)}
@@ -112,7 +131,7 @@ class Assembly(Setup):
         return Shared(addresses, memory.address(places[3]), programs)
 
     def _each(self, cls: type, places_in: Callable[[Flattening], list[int]]) -> Records:
-        """Some records of every automaton, in the order of those."""
+        """Some records of every leaf, in the order of those."""
         parts = [places_in(template.flat) for template in self.templates.distinct]
         sizes = np.array(list(map(len, parts)))
         counts = sizes[self._chosen]
@@ -124,17 +143,10 @@ class Assembly(Setup):
 
     def _set_numbers(self, template: Template) -> None:
         """Give each copy its own parameters and initial values."""
-        flat, starts = template.flat, template.starts
-        if len(starts) == 1:
-            return
-        first, start_of, values = self.first[template.leaves], np.array(template.start_of), {}
-        for place, origin, part in flat.numbers():
-            if origin not in values:
-                values[origin] = np.array([start.binder.constant(origin) for start in starts])
-            self.memory.reals[first + place] = values[origin][start_of, part]
-        for name, assignment in flat.assignments.items():
-            initial = np.array([start.initial[name] for start in starts])
-            self.memory.reals[first + flat.image.place(assignment, "value")] = initial[start_of]
+        if len(template.distinct) > 1:
+            numbers, starts = template.numbers, self.templates.starts
+            rows = np.array([numbers.of(self.leaves[index], starts.get(index)) for index in template.distinct])
+            self.memory.reals[self.first[template.leaves, None] + numbers.places] = rows[template.like]
 
     def _join_signals(self, number: Mapping[Leaf, int]) -> None:
         """Give each port its readers, and each formula the segments of the inputs' drivers."""
@@ -151,7 +163,7 @@ class Assembly(Setup):
                 for index in template.leaves:
                     leaf, output = self.leaves[index].drivers[name][0]
                     sender, start = of[number[leaf]].flat, first[index]
-                    driver = first[number[leaf]] + sender.image.place(sender.ports[signal_port(output, quantized)])
+                    driver = first[number[leaf]] + sender.output(output, quantized)
                     holes += [start + hole for hole in open_places]
                     drivers += [driver] * len(open_places)
                     readers += [start + model for model in models]
@@ -174,8 +186,9 @@ class Assembly(Setup):
         if not any(jump.on for template in self.templates.distinct for jump in template.flat.jumps):
             return
         deliveries: dict[Pin, list[tuple[int, int, int, int]]] = {}
-        room = np.zeros(len(self.leaves), np.int64)
-        for index, (leaf, template) in enumerate(self._pairs()):
+        room = np.zeros(len(self.templates.starts), np.int64)
+        for index, number in enumerate(self.templates.starts):
+            leaf, template = self.leaves[number], self.templates.of[number]
             kinds = leaf.part.input_ports()
             wires = dict.fromkeys(
                 (pin, port) for port, pins in leaf.drivers.items() if kinds[port] == "event" for pin in pins

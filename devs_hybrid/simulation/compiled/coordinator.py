@@ -61,11 +61,11 @@ class Coordinator:
         model.heard_kink = min(model.heard_kink, kink)
 
     def _start(self) -> None:
-        for supervisor in self.supervisors:
-            supervisor._send_entry()
-            supervisor.decide()  # anew, since copies differ in their turns
-            self.senders[self.sender_count] = supervisor
-            self.sender_count += 1
+        for model in self.models:
+            model.initialise()
+            if model.has_output:
+                self.senders[self.sender_count] = model
+                self.sender_count += 1
 
     def _touch(self, model: CompiledModel) -> None:
         """Make a model part of this round."""

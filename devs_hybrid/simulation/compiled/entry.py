@@ -59,9 +59,8 @@ def load(may_compile: bool) -> bool:
     global advance, sort_page
     if not is_loaded():
         first, second = _sources(_VERSION)
-        reals = types.float64[::1]
         advance = compiling.compiled(first, (types.int64, types.int64), may_compile)
-        sort_page = advance and compiling.compiled(second, (types.int64, reals, reals), True)
+        sort_page = advance and compiling.compiled(second, (types.int64, types.float64[::1]), True)
     return is_loaded()
 
 
@@ -75,8 +74,8 @@ def _sources(version: int) -> tuple[Any, Any]:
     def advance(coordinator: int, budget: int) -> bool:
         return _coordinator_at(coordinator).advance(budget + 0 * version)
 
-    def sort_page(journal: int, times: Any, coefficients: Any) -> int:
-        _journal_at(journal).sort_page(times, coefficients)
+    def sort_page(journal: int, result: Any) -> int:
+        _journal_at(journal).sort_page(result)
         return version
 
     return advance, sort_page

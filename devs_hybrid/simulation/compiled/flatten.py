@@ -1,27 +1,32 @@
-"""Copying the coupled model of one automaton, as it stands before its first transition, into an image of records."""
+"""Copying the coupled model of one leaf, as it stands before its first transition, into an image of records."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, cast
 
 from ...atomic.chart import Emit, Jump, Mode, Rate
 from ...atomic.crossing import LevelCrossing
+from ...atomic.delay import TransportDelay
 from ...atomic.function import StaticFunction
 from ...atomic.integrator import QuantizedIntegrator
 from ...atomic.messages import CHOICE, Port
-from ...atomic.policies import RANDOM_TRIES, Randomly
-from ...atomic.supervisor import ANY_ENTRY, entry_ports
+from ...atomic.policies import RANDOM_TRIES, Policy, Randomly
+from ...atomic.rounding import Rounding
+from ...atomic.source import Source
+from ...atomic.supervisor import ANY_ENTRY, Supervisor, entry_ports
 from ...coupled.automaton import CoupledAutomaton
+from ...coupled.parts import CoupledPart
 from ...devs.models import Atomic
-from ...expressions.binding import CLOCK_PORT
+from ...expressions.binding import CLOCK_PORT, signal_port
 from ...numerics.condition import Condition
-from ...numerics.formula import Affine, CubicFlow, Formula
+from ...numerics.formula import CubicFlow, Formula
 from .memory import Image, Programs
 from .models import Assignment
 from .signals import NO_INPUT, CompiledSegment
 
 _CLOCK = CompiledSegment()
+CoupledLeaf = CoupledAutomaton | CoupledPart
 
 
 def extend(thing: object, **fields: Any) -> None:
@@ -43,15 +48,21 @@ class Flattening:
     `inputs` holds, for each input signal, the formulas that read it and at which position. They are left open.
     """
 
-    def __init__(self, coupled: CoupledAutomaton, shared: Shared) -> None:
-        self.coupled, self.supervisor, self.chart = coupled, coupled.supervisor, coupled.supervisor.chart
-        self.atomics = cast(list[Atomic], coupled.children)
-        self.jumps = sorted((j for mode in self.chart.modes.values() for j in mode.jumps), key=lambda jump: jump.index)
+    def __init__(self, coupled: CoupledLeaf, shared: Shared) -> None:
+        self.coupled, self.atomics = coupled, cast(list[Atomic], coupled.children)
+        self.supervisors = [atomic for atomic in self.atomics if isinstance(atomic, Supervisor)]  # one or none
+        self.queues = [atomic.queue for atomic in self.atomics if isinstance(atomic, Source)]
+        self.members, self._taps = (
+            (coupled.members, coupled.taps) if isinstance(coupled, CoupledAutomaton) else ({}, [])
+        )
+        modes = {name: mode for each in self.supervisors for name, mode in each.chart.modes.items()}
+        self.jumps = sorted((jump for mode in modes.values() for jump in mode.jumps), key=lambda jump: jump.index)
         self.formulas: list[Formula] = []
         self.conditions: list[Condition] = []
-        self.assignments = {name: Assignment() for name in self.chart.initial}
-        for name, assignment in self.assignments.items():
-            assignment.value = self.chart.initial[name]
+        self.assignments: dict[str, Assignment] = {}
+        for name, value in (item for each in self.supervisors for item in each.chart.initial.items()):
+            self.assignments[name] = Assignment()
+            self.assignments[name].value = value
         self.ports: dict[str, Port] = {}
         self.inputs: dict[str, list[tuple[Formula, int]]] = {}
         self.readers: dict[str, list[Atomic]] = {}
@@ -62,23 +73,15 @@ class Flattening:
         self._add_ports()
         for atomic in self.atomics:
             self._add_model(atomic)
-        self._add_supervisor()
+        for supervisor in self.supervisors:
+            self._add_supervisor(supervisor)
         outside = {id(_CLOCK): shared.clock}
-        self.image = Image(
-            [*self.atomics, *coupled.members.values()], shared.programs, shared.records, outside, self.chart.modes
-        )
+        self.image = Image([*self.atomics, *self.members.values()], shared.programs, shared.records, outside, modes)
         self.models = list(map(self.image.place, self.atomics))
 
-    def numbers(self) -> Iterator[tuple[int, Any, int]]:
-        """Each number that depends on parameters: its place, its expression, and whether it is that one's noise."""
-        for formula in self.formulas:
-            is_affine, last = isinstance(formula, Affine), len(formula.origins) - 1
-            for index, origin in enumerate(formula.origins):
-                if origin is not None and is_affine and index == last:
-                    yield self.image.place(formula, "constant"), origin, 0
-                    yield self.image.place(formula, "constant_noise"), origin, 1
-                elif origin is not None:
-                    yield self.image.place(formula, "weights" if is_affine else "constants") + index, origin, 0
+    def output(self, name: str, quantized: bool) -> int:
+        """The place of the port that sends a signal. One that is piecewise constant may be its own quantized value."""
+        return self.image.place(self.ports.get(signal_port(name, quantized)) or self.ports[name])
 
     def inner_couplings(self) -> list[tuple[Port, Atomic]]:
         return [(port, reader) for name, port in self.ports.items() for reader in self.readers.get(name, ())]
@@ -90,21 +93,21 @@ class Flattening:
         for atomic in self.atomics:
             if isinstance(atomic, QuantizedIntegrator):
                 self.ports[atomic.x_port.name], self.ports[atomic.q_port.name] = atomic.x_port, atomic.q_port
-            elif isinstance(atomic, StaticFunction):
+            elif isinstance(atomic, StaticFunction | Source | Rounding):
                 self.ports[atomic.port.name] = atomic.port
-        for member in self.coupled.members.values():
+        for member in self.members.values():
             self.ports[member.x_port.name], self.ports[member.q_port.name] = member.x_port, member.q_port
         for name, port in self.ports.items():
             draft = self._drafts[name] = CompiledSegment()
             segment = self.segments[name] = CompiledSegment() if port.is_read else draft
             extend(port, draft=draft, segment=segment)
-        for name, member in self.coupled.members.items():
+        for name, member in self.members.items():
             extend(member, q=self._drafts[member.q_port.name], assignment=self.assignments[name])
-        for name, reader in self.coupled.taps:
+        for name, reader in self._taps:
             self.readers.setdefault(name, []).append(reader)
         for source, output, target, _ in self.coupled.couplings:
             if isinstance(target, Atomic) and not isinstance(source, LevelCrossing):
-                (self._listeners if source is self.supervisor else self.readers).setdefault(output, []).append(target)
+                (self._listeners if source in self.supervisors else self.readers).setdefault(output, []).append(target)
 
     def _add_model(self, atomic: Atomic) -> None:
         if isinstance(atomic, QuantizedIntegrator):
@@ -117,9 +120,14 @@ class Flattening:
             for formula in dict.fromkeys(atomic.formulas.values()):
                 self._add_formula(formula, {})
         elif isinstance(atomic, LevelCrossing):
-            watched = self.supervisor.watched.get(f"#{atomic.name}")
-            extend(atomic, supervisor=self.supervisor, jump=watched if isinstance(watched, Jump) else None)
+            (supervisor,) = self.supervisors
+            watched = supervisor.watched.get(f"#{atomic.name}")
+            extend(atomic, supervisor=supervisor, jump=watched if isinstance(watched, Jump) else None)
             self._add_condition(atomic.condition, {})
+        elif isinstance(atomic, TransportDelay | Rounding):
+            self._add_formula(atomic.input, {})
+        if isinstance(atomic, Source):
+            extend(atomic.queue, taken=CompiledSegment())
 
     def _choice(self, variable: str) -> CompiledSegment:
         return self.segments.setdefault(f"{CHOICE}({variable})", CompiledSegment())
@@ -141,20 +149,20 @@ class Flattening:
             for formula in condition.formulas:
                 self._add_formula(formula, own)
 
-    def _add_supervisor(self) -> None:
-        supervisor, policy = self.supervisor, self.supervisor.policy
+    def _add_supervisor(self, supervisor: Supervisor) -> None:
+        chart, policy = supervisor.chart, supervisor.policy
         for free in supervisor.free_inputs:
             extend(free, assignment=self.assignments[free.variable])
-        choices = {mode: self._choices_in(mode) for mode in self.chart.modes.values()}
-        redrawn = list(self.chart.free_inputs) if isinstance(policy, Randomly) else []
+        choices = {mode: self._choices_in(mode, policy) for mode in chart.modes.values()}
+        redrawn = list(chart.free_inputs) if isinstance(policy, Randomly) else []
         for jump in self.jumps:
             self._add_jump(jump, [*redrawn, *choices[jump.target]])
         tries = RANDOM_TRIES * max([len(jump.resets) for jump in self.jumps if jump.admits], default=0)
         extend(policy, need=tries + 2 * len(self.jumps) + len(self.assignments) + 1)
         extend(supervisor, listeners=self._hearing([ANY_ENTRY, *supervisor.outbox]))
 
-    def _choices_in(self, mode: Mode) -> list[str]:
-        choices = [*mode.rates, *(Rate(*joint) for joint in self.supervisor.policy.joint_rates(mode).items())]
+    def _choices_in(self, mode: Mode, policy: Policy) -> list[str]:
+        choices = [*mode.rates, *(Rate(*joint) for joint in policy.joint_rates(mode).items())]
         for choice in choices:
             extend(choice, segment=self._choice(choice.variable))
         extend(mode, choices=choices)

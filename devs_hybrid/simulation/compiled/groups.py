@@ -12,7 +12,6 @@ from ...atomic.group import GroupIntegrator
 from ...atomic.member import Member
 from ...coupled.charting import Charting
 from ...coupled.linking import Linking, Scope
-from ...expressions.binding import signal_port
 from ...model.automaton import Automaton
 from ...model.system import Leaf
 from .flatten import extend
@@ -27,7 +26,7 @@ class GroupTemplate:
 
     def __init__(self, scope: Scope, templates: Templates) -> None:
         shared, clock = templates.shared, CompiledSegment()
-        self.linking = linking = Linking(scope, lambda leaf: templates.first_like[leaf].charting)
+        self.linking = linking = Linking(scope, templates.charting)
         holes: Any = [None] * len(scope.group)
         group = linking.integrator(holes, templates.settings.tolerance, templates.journal)
         locations = [CompiledSegment() for _ in linking.switched]
@@ -59,30 +58,40 @@ class Groups:
         self, memory: Memory, start: int, number: Mapping[Leaf, int], first: list[int], supervisors: Records
     ) -> None:
         """`first` gives the place of each leaf's records, by its `number`."""
+        automata = self.templates.starts
         self.records = Records(memory, CompiledGroup, np.zeros(len(self.scopes), np.int64))
-        self._number, self._first, self._stays = number, first, supervisors["stay"].tolist()
-        self._listeners: list[list[int]] = [[] for _ in first]
-        self._value = cache(lambda start, origin: start.binder.constant(origin)[0])
+        self._number, self._first = number, first
+        self._stays = dict(zip(automata, supervisors["stay"].tolist(), strict=True))
+        self._listeners: dict[int, list[int]] = {leaf: [] for leaf in automata}
+        self._constants: list[tuple[int, int, Any]] = []  # the place, the leaf and the expression of each
         for template in self.distinct:
             places = self.records.places[template.copies] = memory.fill(template.image, start, len(template.copies))
             start += template.image.size * len(template.copies)
             for index, place in zip(template.copies, places.tolist(), strict=True):
                 self._join(memory, template, self.scopes[index], place)
         if self.scopes:
-            counts = np.array(list(map(len, self._listeners)))
-            table = memory.address(np.array([place for each in self._listeners for place in each], np.int64))
+            counts = np.array(list(map(len, self._listeners.values())))
+            table = memory.address(np.array([place for each in self._listeners.values() for place in each], np.int64))
             supervisors.point("groups", table, counts.cumsum() - counts, counts)
+        self.set_numbers()
+
+    def set_numbers(self) -> None:
+        """Work out the constants that depend on parameters."""
+        starts, values = self.templates.starts, dict[Hashable, float]()
+        for place, leaf, origin in self._constants:
+            if (starts[leaf], origin) not in values:
+                values[starts[leaf], origin] = starts[leaf].binder.constant(origin)[0]
+            self.records.memory.reals[place] = values[starts[leaf], origin]
 
     def _join(self, memory: Memory, template: GroupTemplate, scope: Scope, place: int) -> None:
         words, of, first, number = memory.words, self.templates.of, self._first, self._number
         leaves = [number[leaf] for leaf in scope.leaves]
         for index, (leaf, name) in enumerate(scope.group):
             flat = of[number[leaf]].flat
-            member = first[number[leaf]] + flat.image.place(flat.coupled.members[name])
+            member = first[number[leaf]] + flat.image.place(flat.members[name])
             words[place + template.members + index] = memory.address(member)
         for index, (leaf, name) in enumerate(scope.inputs):
-            flat = of[number[leaf]].flat
-            port = first[number[leaf]] + flat.image.place(flat.ports[signal_port(name, quantized=True)])
+            port = first[number[leaf]] + of[number[leaf]].flat.output(name, quantized=True)
             words[place + template.inputs + index] = Records(memory, CompiledPort, port)["segment"]
             self.readers.append((port, place))
         switched = [leaves[position] for position in template.switched]
@@ -92,9 +101,7 @@ class Groups:
             self._listeners[leaf_number].append(place)
         for index, (_, position, origin) in enumerate(template.linking.numbers):
             if origin is not None:
-                memory.reals[place + template.constants + index] = self._value(
-                    self.templates.starts[leaves[position]], origin
-                )
+                self._constants.append((place + template.constants + index, leaves[position], origin))
 
     def original(self, index: int) -> GroupIntegrator:
         """A Python model like a group's record, with the names of its own parts."""

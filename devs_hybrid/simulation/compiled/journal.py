@@ -38,6 +38,7 @@ class CompiledJournal(Journal):
     page: int = 0
     page_room: int = 0
     logged: int = 0
+    is_sorting: bool = False
 
     def log_switch(self, time: float, now: float, automaton: int, edge: int) -> None:
         self.switch_log[self.switch_count] = (time, now, float(automaton), float(edge))
@@ -55,15 +56,24 @@ class CompiledJournal(Journal):
         for k in range(track.width):
             sample[2 + k] = segment.coefficients[k] if k < size else 0.0
 
-    def sort_page(self, times: list[float], coefficients: list[float]) -> None:
+    def sort_page(self, result: list[float]) -> None:
         """Add each sample of the page to its track, in place of any that started at its time or later."""
+        if not self.is_sorting:
+            self._lay_out()
         samples, place = self.samples, 0
         while place < len(samples):
             track, time = self.tracks[int(samples[place])], samples[place + 1]
-            while track.count and times[track.first_time + track.count - 1] >= time:
+            while track.count and result[track.first_time + track.count - 1] >= time:
                 track.count -= 1
-            times[track.first_time + track.count] = time
+            result[track.first_time + track.count] = time
             first = track.first_coefficient + track.count * track.width
             for k in range(track.width):
-                coefficients[first + k] = samples[place + 2 + k]
+                result[first + k] = samples[place + 2 + k]
             track.count, place = track.count + 1, place + track.width + 2
+
+    def _lay_out(self) -> None:
+        """Give each track room for its times and, after those, its coefficients."""
+        self.is_sorting, first = True, 0
+        for track in self.tracks:
+            track.first_time, track.first_coefficient = first, first + track.count
+            first, track.count = first + track.count * (track.width + 1), 0

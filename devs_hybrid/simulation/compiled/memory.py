@@ -178,6 +178,10 @@ class Records:
         field = self._fields[name]
         (self.memory.reals if field.item is float else self.memory.words)[self.places + field.word] = values
 
+    def where(self, *names: str) -> Any:
+        """The places of some fields, with a row for each record."""
+        return self.places[:, None] + np.array([self._fields[name].word for name in names])
+
     def follow(self, name: str, cls: type | None = None) -> Records:
         """The records that a field refers to."""
         return Records(self.memory, cls or self._fields[name].item, self.memory.place(self[name]))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...atomic.chart import Emit, Jump, Mode, Rate, Reset, Stay
 from ...atomic.crossing import LevelCrossing
+from ...atomic.delay import TransportDelay
 from ...atomic.function import StaticFunction
 from ...atomic.group import GroupIntegrator
 from ...atomic.integrator import QuantizedIntegrator
@@ -14,11 +15,14 @@ from ...atomic.member import Member
 from ...atomic.messages import Port
 from ...atomic.policies import Earliest, Latest, Policy, Randomly
 from ...atomic.quantizer import Liqss, Qss, Quantizer, RelativeQss
+from ...atomic.rounding import Rounding
 from ...atomic.scheduled import Scheduled
+from ...atomic.source import Source
 from ...atomic.supervisor import Supervisor
 from ...numerics.polynomial import Polynomial
 from ...numerics.segment import SMOOTH
 from .journal import CompiledJournal, CompiledTrack
+from .queues import CompiledQueue
 from .records import VARIANTS, address, stands_for
 from .signals import CompiledFlows, CompiledFormula, CompiledSegment, Fault, Storage
 
@@ -51,6 +55,9 @@ class CompiledModel(Scheduled):
     fault_value: float = 0.0
     halt_time: float = math.nan
 
+    def initialise(self) -> None:
+        """Do again what its constructor did, since copies differ in their numbers, their turns and their draws."""
+
     def deliver(self, coordinator: Coordinator) -> None:
         """Its output function, and the couplings."""
         raise NotImplementedError
@@ -79,6 +86,11 @@ class CompiledModel(Scheduled):
         self.has_fault, self.due = False, math.inf
         if self.journal.covers(time):
             self.halt_time, self.fault_code, self.journal.halted = time, code, True
+
+
+def _with_value(fault: Fault, value: float) -> Fault:
+    fault.value = value
+    return fault
 
 
 @stands_for(Port)
@@ -136,9 +148,7 @@ class CompiledIntegrator(CompiledModel, QuantizedIntegrator):
         return is_due, assignment.value, assignment.noise
 
     def runaway(self, finding: int, value: float) -> Fault:
-        fault = self.flow.fault(RUNAWAY + finding)
-        fault.value = value
-        return fault
+        return _with_value(self.flow.fault(RUNAWAY + finding), value)
 
     def report_stiffness(self) -> None:
         self.journal.stiff = self.journal.stiff or address(self)
@@ -180,9 +190,7 @@ class CompiledGroup(CompiledModel, GroupIntegrator):
                 member.reset(member.assignment.value, member.assignment.noise)
 
     def runaway(self, finding: int, value: float) -> Fault:
-        fault = self.flows.fault(RUNAWAY + finding)
-        fault.value = value
-        return fault
+        return _with_value(self.flows.fault(RUNAWAY + finding), value)
 
 
 @stands_for(StaticFunction)
@@ -191,6 +199,35 @@ class CompiledFunction(CompiledModel, StaticFunction):
 
     def deliver(self, coordinator: Coordinator) -> None:
         self.port.deliver(coordinator)
+
+
+@stands_for(Source)
+class CompiledSource(CompiledModel, Source):
+    port: CompiledPort
+    queue: CompiledQueue
+
+    def initialise(self) -> None:
+        self.internal_transition()
+
+    def deliver(self, coordinator: Coordinator) -> None:
+        self.port.deliver(coordinator)
+
+
+@stands_for(TransportDelay)
+class CompiledDelay(CompiledSource, TransportDelay):
+    pass
+
+
+@stands_for(Rounding)
+class CompiledRounding(CompiledModel, Rounding):
+    port: CompiledPort
+    input: CompiledFormula
+
+    def deliver(self, coordinator: Coordinator) -> None:
+        self.port.deliver(coordinator)
+
+    def runaway(self, finding: int, steps: float) -> Fault:
+        return _with_value(self.input.fault(RUNAWAY + finding), steps)
 
 
 @stands_for(LevelCrossing)
@@ -261,6 +298,11 @@ class CompiledSupervisor(CompiledModel, Supervisor):
     queue: list[tuple[float, float, float, float]]  # the port, the rank, the time and the value of each event
     queued: int = 0
     sorted: int = 0  # how many of them came before this round
+
+    def initialise(self) -> None:
+        self.stay.visit = 0
+        self._enter(self.stay.mode, self.stay.mode)
+        self.decide()
 
     def deliver(self, coordinator: Coordinator) -> None:
         time = self.stay.entered
@@ -347,6 +389,9 @@ class CompiledRandomly(Randomly):
         return self.numbers[self.drawn - 1]
 
 
-VARIANTS[CompiledModel] = (CompiledIntegrator, CompiledFunction, CompiledCrossing, CompiledSupervisor, CompiledGroup)
+VARIANTS[CompiledModel] = (
+    *(CompiledIntegrator, CompiledFunction, CompiledCrossing, CompiledSupervisor, CompiledGroup),
+    *(CompiledSource, CompiledDelay, CompiledRounding),
+)
 VARIANTS[Quantizer] = (Liqss, Qss, RelativeQss)
 VARIANTS[Policy] = (Earliest, Latest, CompiledRandomly)

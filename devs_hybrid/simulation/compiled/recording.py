@@ -21,6 +21,11 @@ class Recording:
         self.pages: list[Any] = [np.zeros(0)]
         self._one_round = SAMPLES_PER_ROUND * int((self.records["width"] + 2).sum())
         self._turn_page()
+        self._first_page = self.pages[-1]
+        self._spans = self.records.where("first_time", "first_coefficient", "count")
+
+    def begin(self) -> None:
+        self.pages = [self._first_page]
 
     def make_room(self) -> None:
         if self.log["logged"] > self.log["page_room"]:
@@ -34,14 +39,12 @@ class Recording:
         self.pages.append(log.point("samples", np.empty(log["page_room"] + self._one_round)))
 
     def read_back(self) -> None:
-        log, rows = self.log, self.records
-        self.pages[-1] = self.pages[-1][: log["logged"]]
-        counts, sizes = rows["count"], rows["count"] * rows["width"]
-        rows["first_time"], rows["first_coefficient"] = np.cumsum(counts) - counts, np.cumsum(sizes) - sizes
-        times, coefficients, rows["count"] = np.empty(counts.sum()), np.empty(sizes.sum()), 0
-        while self.pages:
-            if len(log.point("samples", self.pages.pop(0))):
-                entry.sort_page(log.memory.address(log.places), times, coefficients)
-        places = zip(*(rows[field].tolist() for field in ("first_time", "first_coefficient", "count")), strict=True)
-        for track, (first, start, count) in zip(self.tracks, places, strict=True):
-            track.fill(times[first : first + count], coefficients[start : start + count * track.width])
+        log, pages = self.log, self.pages
+        pages[-1] = pages[-1][: log["logged"]]
+        result = np.empty(sum(map(len, pages)))  # more than enough; the end is never touched
+        while pages:
+            if len(log.point("samples", pages.pop(0))):
+                entry.sort_page(log.memory.address(log.places), result)
+        spans = self.records.memory.words[self._spans].tolist()
+        for track, (first, start, count) in zip(self.tracks, spans, strict=True):
+            track.fill(result[first : first + count], result[start : start + count * track.width])

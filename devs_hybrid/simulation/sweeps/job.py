@@ -1,12 +1,9 @@
-"""One run of a sweep: how its model travels to a worker, and what comes back."""
+"""What the runs of a sweep share, and how that travels to a worker."""
 
 from __future__ import annotations
 
 import io
-import pickle
 import sys
-import threading
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -17,16 +14,11 @@ import cloudpickle
 import sympy
 from sympy.core.relational import Relational
 
-from ...errors import Error, ModelError, RunWarning, SimulationError
+from ...errors import ModelError
 from ...expressions.symbolic import TIME, apply
 from ...model.parts import Part
 from ..run import Run
 from ..simulate import simulate
-from .measures import Cell, as_cell, variables_read
-
-Outcome = dict[str, Cell]
-# A Dask worker may have several threads, but warning filters and PythonPDEVS belong to the whole process.
-_ONE_AT_A_TIME = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -47,57 +39,35 @@ class Job(NamedTuple):
     options: Mapping[str, Any]
     measures: Mapping[str, Callable[[Run], Any]]
 
-    def simulate(self, point: Point, **options: Any) -> Run:
-        return simulate(self.model.copy(values=point.values()), seed=point.seed, **self.options, **options)
+    def simulate(self, point: Point) -> Run:
+        return simulate(self.model.copy(values=point.values()), seed=point.seed, **self.options)
 
 
-def failure(reason: str) -> Outcome:
-    return {"status": "error", "reason": reason}
+class Packed(NamedTuple):
+    """A job as bytes, and its measures alone, which are quicker to unpack."""
+
+    job: bytes
+    measures: bytes
 
 
-def evaluate(job: Job | bytes, point: Point) -> Outcome:
-    """Do one run. A packed job is unpacked afresh, so that no state in the user's functions passes between runs."""
-    outcome: Outcome = {}
-    doing = ""
-    try:
-        with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as heard:
-            warnings.simplefilter("always", RunWarning)
-            doing = "loading the model in the worker: "
-            ready: Job = pickle.loads(job) if isinstance(job, bytes) else job
-            doing = ""
-            run = ready.simulate(point, record=variables_read(ready.measures.values()), progress=False)
-            if run.status == "interrupted":
-                raise KeyboardInterrupt
-            advice = (str(warning.message) for warning in heard if warning.category is RunWarning)
-            outcome = _ending(run) | {"reason": run.reason or next(advice, "")}
-            for name, measure in ready.measures.items():
-                doing = f"measure {name!r}: "
-                outcome[name] = as_cell(measure(run))
-    except (Exception, SystemExit) as error:
-        if isinstance(error, SimulationError) and error.run is not None and not outcome:
-            outcome = _ending(error.run)
-        outcome |= failure(doing + (str(error) if isinstance(error, Error) else f"{type(error).__name__}: {error}"))
-    return outcome
-
-
-def _ending(run: Run) -> Outcome:
-    return {"status": run.status, "end_time": run.end_time, "switches": len(run.switches), "reason": run.reason}
-
-
-def pack(job: Job) -> bytes:
-    """The job as bytes, with the code of its lambdas and of any module that a worker could not import."""
-    stream = io.BytesIO()
+def pack(job: Job) -> Packed:
+    """With the code of its lambdas, and of any module that a worker could not import."""
     with ExitStack() as undo:
         for module in _stray_modules():
             cloudpickle.register_pickle_by_value(module)
             undo.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            _Pickler(stream).dump(job)
+            return Packed(_dumped(job), _dumped(job.measures))
         except Exception as error:
             raise ModelError(
                 f"{job.model.name}: it cannot be sent to other processes ({error}); "
                 "keep open files and locks out of its functions and measures, or use workers=0"
             ) from error
+
+
+def _dumped(thing: object) -> bytes:
+    stream = io.BytesIO()
+    _Pickler(stream).dump(thing)
     return stream.getvalue()
 
 

@@ -113,6 +113,8 @@ def variables_read(measures: Iterable[Callable[[Run], Any]]) -> list[str] | None
 
 def as_cell(value: Any) -> Cell:
     """A measure's result as a plain Python value."""
+    if type(value) is float:
+        return value
     if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
         value = value.item()
     if value is None or isinstance(value, bool | str):

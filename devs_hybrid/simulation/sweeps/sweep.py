@@ -19,6 +19,7 @@ from ...expressions.symbolic import Range
 from ...model.automaton import Automaton
 from ...model.parts import Part
 from ...model.system import System
+from .. import compiled
 from ..driver import Simulation
 from ..progress import Progress
 from ..run import Run
@@ -54,8 +55,8 @@ def sweep(
     each combination with that many seeds, drawn from `seed`, and makes "random" the default policy. `measure` lists the
     columns to compute, such as "max(x)", or names functions of the `Run`; the default is every final value.
 
-    The runs go to `workers` local processes (by default one a core; with 0 they stay in this one), or to `cluster`: a
-    Dask client, cluster or scheduler address. The other options are those of `simulate`.
+    The runs go to `workers` local processes, or with 0 stay in this one; by default there is one a core where that
+    pays. `cluster` is a Dask client, cluster or scheduler address. The other options are those of `simulate`.
     A run that fails is a row with the status "error". Ctrl-C returns the rows that are finished.
     """
     for option in unknown:
@@ -145,12 +146,10 @@ def _variables(model: Part, first: Point, options: Mapping[str, Any], kernel: st
     """Build one run here, so that a fault which they all would share is an error and not a table of errors."""
 
     def build(part: Part) -> Mapping[str, Any]:
-        simulation = Simulation(part, record=[], kernel=kernel, seed=first.seed, **options)
+        names = Simulation(part, record=[], kernel=kernel, seed=first.seed, **options).names
         if kernel == "compiled":  # fills the cache before every worker tries to
-            trial = Simulation(part, record=[], kernel=kernel, seed=first.seed, **{**options, "until": 0}).run(False)
-            if trial.status == "interrupted":
-                raise KeyboardInterrupt
-        return simulation.names
+            compiled.load(may_compile=True)
+        return names
 
     try:
         return build(model.copy(values=first.values()))

@@ -17,8 +17,9 @@ from ...errors import ModelError, quoted, suggestion
 from ...extras import require
 from ...files import PathLike, replacing
 from ..run import Run
-from .job import Job, Outcome, Point
+from .job import Job, Point
 from .measures import FIXED_COLUMNS, Cell, as_cell
+from .runner import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -159,7 +160,7 @@ class Sweep:
 def _grid_cell(value: Any) -> Cell:
     if isinstance(value, tuple | list):
         return ":".join(map(str, value))
-    return as_cell(value) if isinstance(value, numbers.Real) else str(value)
+    return as_cell(value) if isinstance(value, (float, numbers.Real)) else str(value)
 
 
 def _text(cell: Any) -> str:

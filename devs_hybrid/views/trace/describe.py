@@ -27,7 +27,7 @@ State = dict[str, str]
 _MOST_TERMS = 4
 _MOST_FIELDS = 12
 _NO_TIME = 1e-24  # the ticks after time 0 stay below this
-_PLUMBING = {"name", "now", "journal", "outbox", "signals", "fault", "time", "due", "track", "path", "port"}
+_PLUMBING = {"name", "now", "journal", "outbox", "signals", "fault", "time", "due", "path", "port", "input", "changes"}
 _ROLES = {
     Supervisor: "supervisor",
     QuantizedIntegrator: "integrator",

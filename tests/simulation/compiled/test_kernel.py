@@ -117,7 +117,7 @@ def test_a_stiff_run_names_liqss():
     "model, options, words",
     [
         (flowing({}, {}).edge("a", "a", "time == 1", call=print), {}, "m, edge 'a' -> 'a': a Python function"),
-        (dh.Network("n", dh.blocks.Sine("s") >> dh.blocks.Delay("late", 1)), {}, "late: a Delay"),
+        (dh.Discrete(dh.Atomic("idle")), {}, "idle: a Discrete"),
         (dh.examples.room(), {"method": "dqss"}, "the method dqss"),
         (dh.examples.room(), {"policy": Script()}, "a script"),
     ],

@@ -43,7 +43,13 @@ def test_results_do_not_depend_on_the_workers():
     assert rows(workers=2) == here
 
 
-def test_a_crash_is_a_row_and_the_sweep_goes_on():
+@pytest.fixture
+def large_batches(monkeypatch):
+    monkeypatch.setattr("devs_hybrid.simulation.sweeps.workers._FEWEST_BATCHES", 2)
+    monkeypatch.setattr("devs_hybrid.simulation.sweeps.workers._BATCHES_EACH", 1)
+
+
+def test_a_crash_is_a_row_and_the_sweep_goes_on(large_batches):
     check_that_only_the_crash_fails(workers=1)
 
 
@@ -132,6 +138,13 @@ def test_a_cluster_gives_the_same_rows(client, monkeypatch):
     assert client.status == "running"
 
 
+def test_a_cluster_repeats_one_set_up_in_batches(client, large_batches):
+    def heights(**where):
+        return dh.sweep(dh.examples.ball(), {"a": [0.2, 0.4, 0.6], "h": [1, 2]}, until=2, measure="h", **where).rows
+
+    assert heights(cluster=client) == heights(workers=0)
+
+
 def test_the_command_takes_the_address_of_a_scheduler(client, capsys):
     arguments = ["sweep", "two_robots", "--runs=2", "--seed=1", "--json"]
     assert main([*arguments, "--cluster", client.scheduler.address]) == 0
@@ -140,7 +153,7 @@ def test_the_command_takes_the_address_of_a_scheduler(client, capsys):
     assert capsys.readouterr().out == on_cluster
 
 
-def test_a_crash_on_a_cluster_spares_the_runs_beside_it(client):
+def test_a_crash_on_a_cluster_spares_the_runs_beside_it(client, large_batches):
     check_that_only_the_crash_fails(cluster=client)
 
 

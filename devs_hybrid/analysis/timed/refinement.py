@@ -22,6 +22,7 @@ from .uppaal import verifyta
 CHECKERS = ("builtin", "verifyta")
 _ATTEMPTS = 120  # at a real run, for the first trace
 _FALSIFYING = 0.1  # the share of the time that those may take; later traces get less
+_STEPS_PER_SECOND = 6000  # that share is counted in simulated steps, so that a busy machine finds the same run
 _COARSER = "take a larger quantum or narrower bounds"
 _CLOSE = "the property may hold with too little margin for these levels: make the quantum smaller"
 
@@ -44,7 +45,8 @@ class Refinement(Budget):
         if self.abstraction.problem.property is None:
             raise ModelError("say which states are unsafe, with unsafe= or --unsafe")
         self.proposal = self.abstraction.proposal
-        if run := Falsifier(self.abstraction, self.deadline).by_policies(self._share(_FALSIFYING / 2)):
+        self.finder, until = Falsifier(self.abstraction, self.deadline).finder, self.abstraction.problem.until
+        if run := self.finder.by_policies(float(until) if until else None):
             return self._unsafe(run)
         advice = None
         while advice is None:
@@ -78,8 +80,11 @@ class Refinement(Budget):
     def _falsify(self, effort: float, deadline: float) -> tuple[Run | None, set[Any]]:
         """A counterexample if one is found, and the variables that real runs take out of their bounds."""
         falsifier = Falsifier(self.abstraction, deadline, seed=self.attempts)
-        run = falsifier.along(self.trace or Trace(UNSAFE), round(effort * _ATTEMPTS), self._share(effort * _FALSIFYING))
+        steps = _STEPS_PER_SECOND * self._share(effort * _FALSIFYING)
+        run = falsifier.along(self.trace or Trace(UNSAFE), round(effort * _ATTEMPTS), steps)
         self.attempts += falsifier.attempts
+        if self.finder.near_miss is None:
+            self.finder.near_miss = falsifier.finder.near_miss
         return run, falsifier.escaped
 
     def _search(self) -> Trace | None:
@@ -120,7 +125,9 @@ class Refinement(Budget):
         problem, runs = self.abstraction.problem, "QSS1 trajectory" if self.abstraction.qss else "run"
         span = f"up to t = {text(problem.until)}" if problem.until else "at any time"
         work = f"{self.states:,} symbolic states" if self.checker == "builtin" else "checked by verifyta"
-        return self._answer("safe", f"no {runs} is unsafe {span} ({self._resolution()}{work})")
+        return self._answer(
+            "safe", f"no {runs} is unsafe {span} ({self._resolution()}{work}){self.finder.blocked_note()}"
+        )
 
     def _unsafe(self, run: Run) -> Verdict:
         kind = "QSS1 trajectory" if self.abstraction.qss else "run"
@@ -128,6 +135,7 @@ class Refinement(Budget):
         return self._answer("unsafe", f"this {kind} is unsafe at t = {run.end_time:.9g}", run)
 
     def _unknown(self, advice: str) -> Verdict:
+        advice += self.finder.near_miss_note()
         if self.trace is None:
             return self._answer("unknown", advice)
         what = f"in the abstraction {self.trace.ending}, but no unsafe run of the model was found"

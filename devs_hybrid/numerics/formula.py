@@ -27,7 +27,7 @@ from .tape import Operation
 
 Signals = dict[str, Segment]
 
-_NO_TAPE = Workspace((), [], 0, [], [], [], [], [], [0, 0], [], False, ())
+_NO_TAPE = Workspace((), [], 0, [], [], [], [], [], [0, 0], [[], [], []], False, ())
 _NO_OFFSETS: Polynomial = []
 _ZEROS = [[0.0] * (WIDTH - size) for size in range(WIDTH)]  # what a quantized value of each size lacks to a cubic
 

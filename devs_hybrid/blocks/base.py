@@ -53,7 +53,8 @@ class Block(_Parametric, Automaton):
 
     def _assign(self, values: Mapping[str, Any]) -> None:
         super()._assign(values)
-        self._check()
+        if values:
+            self._check()
 
 
 class Primitive(_Parametric, Part):
@@ -82,7 +83,8 @@ class Primitive(_Parametric, Part):
         read = Scope((), clock=False).number
         self.params = self.params | {key: read(value, f"{self.name}, parameter {key}") for key, value in values.items()}
         self.written = Written(self.written).note_each("value of", values)
-        self._check()
+        if values:
+            self._check()
 
 
 def brief(number: Expr) -> str:

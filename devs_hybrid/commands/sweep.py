@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_simulation_arguments(parser)
     parser.set_defaults(policy=None)
-    parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: one a core)")
+    parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: one a core, if that pays)")
     parser.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler to use instead, as tcp://HOST:PORT")
     parser.add_argument("--plot", metavar="FILE", help="save a plot (.png, .svg or .pdf)")
     parser.add_argument("--csv", metavar="FILE", help="save the table")

@@ -178,7 +178,8 @@ class _Likeness:
     def of(self, leaf: Leaf) -> Hashable:
         automaton, quanta = leaf.part, self.settings.quanta
         if not isinstance(automaton, Automaton):
-            return type(leaf.part), isinstance(leaf.part, Table) and leaf.part.hold, quanta.get(leaf.qualified("out"))
+            kind: type = type(leaf.part)
+            return kind, isinstance(leaf.part, Table) and leaf.part.hold, quanta.get(leaf.qualified("out"))
         # Copies share their members, which is quicker to see than that those are equal.
         identity = (
             id(automaton.inputs),

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, suppress
+from functools import cached_property
 from typing import Any
 
 import loky
@@ -68,13 +69,17 @@ class _Estimate:
         self.runner = Runner(job, runs, self.check)
         self._kernel, self._since, self._first = "", time.process_time(), 0
 
+    @cached_property
+    def cores(self) -> int:
+        return loky.cpu_count()
+
     def check(self) -> None:
         runner, now = self.runner, time.process_time()
         if runner.kernel != self._kernel:
             self._kernel, self._since, self._first = runner.kernel, now, runner.done
         if now - self._since > _TRIAL_SECONDS:
             remaining = (now - self._since) * (runner.runs - runner.done - 1) / (runner.done - self._first + 1)
-            if remaining * (1.0 - 1.0 / loky.cpu_count()) > _STARTING_SECONDS + now - self._since:
+            if remaining * (1.0 - 1.0 / self.cores) > _STARTING_SECONDS + now - self._since:
                 raise _WorthWorkers
             if runner.done > self._first:
                 self._since, self._first = now, runner.done
@@ -89,7 +94,7 @@ def _here_unless_long(job: Job, points: Sequence[Point]) -> Outcomes:
     if rest := range(estimate.runner.done, len(points)):
         kernel = "compiled" if estimate.runner.kernel == "compiled" else job.options["kernel"]
         moved = job._replace(options={**job.options, "kernel": kernel})
-        yield from _in_processes(pack(moved), points, rest, loky.cpu_count())
+        yield from _in_processes(pack(moved), points, rest, estimate.cores)
 
 
 def _batches(runs: range, workers: int) -> list[range]:

@@ -63,8 +63,8 @@ class Setup:
                 journal.quantized[str(pin)] = track.widened(DEGREE + 1)
             elif not is_output:
                 journal.quantized.setdefault(str(pin), Track(settings.order))
-        for group in plan if settings.slides else ():
-            journal.states.setdefault(str(group[0]) + SLIDES, Track(1))
+        for pin in chain.from_iterable(plan) if settings.slides else ():
+            journal.states.setdefault(str(pin) + SLIDES, Track(1))
         self.turns = _share_turns(system)
 
     @property

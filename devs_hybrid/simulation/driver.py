@@ -6,17 +6,12 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from ..atomic.borders import BITS
 from ..atomic.journal import NEVER, Halt, Journal
-from ..atomic.member import SLIDES
-from ..atomic.supervisor import AT_ONCE
 from ..coupled.handover import hand_over
 from ..coupled.network import Wiring
 from ..coupled.plan import Plan, Planner
 from ..coupled.settings import Settings, one_of, positive
-from ..coupled.setup import Setup, signal_names
+from ..coupled.setup import signal_names
 from ..devs import coordinator, pypdevs_bridge, pypdevs_library
 from ..errors import ModelError, RunWarning, SimulationError, suggestion
 from ..garbage import no_collection
@@ -25,19 +20,18 @@ from ..model.parts import Part
 from ..model.system import Pin, System
 from . import compiled
 from .advice import SlowRunWatch
+from .collecting import collect
 from .kernels import KernelChoice
 from .progress import Progress
-from .run import Grouped, Run, Slide
-from .signal import Signal
+from .run import Grouped, Run
 
 KERNELS = ("pypdevs", "builtin", "compiled")
 _OVERRUN = 2.0**-25  # the share by which the clock runs past the end, so that switches at the very end get their turn
 _MANY_TRANSITIONS = 12_000  # they make a run long, however little it integrates
-_ZENO_SAMPLE = 20  # switches kept of those that pile up at the last instant
 
 
 class Simulation:
-    """A model set up for one run on a kernel, with the `groups` of an earlier run. `options` are those of `Settings`."""
+    """A model set up for one run on a kernel, maybe with the `groups` of an earlier run. See `Settings` for the rest."""
 
     def __init__(
         self,
@@ -53,7 +47,6 @@ class Simulation:
             self.options: dict[str, Any] = options | {"until": _horizon(model, until), "seed": self.settings.seed}
             self.names = signal_names(self.system)
             self.recorded = _recorded(record, self.names)
-            self.is_long = False
             self.planner, self.choice = Planner(self.system, self.settings), None
             if kernel is None:
                 self.choice = KernelChoice(self.system, self.settings, self.options["until"])
@@ -61,11 +54,15 @@ class Simulation:
                     kernel = "compiled"
                 else:
                     kernel = "pypdevs" if pypdevs_library.find() else "builtin"
-            self._set_up(one_of(kernel, KERNELS, "kernel"), plan_of(groups, self.names, self.settings))
-            # Python code cannot start again once a sliding mode shows.
-            self.settings.slides |= self.settings.follows and _has_python_code(self.system)
-            if not groups and (self.system.tears or self.settings.slides):
-                self._plan_what_is_required()
+            self._begin(one_of(kernel, KERNELS, "kernel"), groups)
+
+    def _begin(self, kernel: str, groups: Sequence[Grouped] = ()) -> None:
+        self.is_long = False
+        self._set_up(kernel, plan_of(groups, self.names, self.settings))
+        # Python code cannot start again once a sliding mode shows.
+        self.settings.slides |= self.settings.follows and has_python_code(self.system)
+        if not groups and (self.system.tears or self.settings.slides):
+            self._plan_what_is_required()
 
     def _plan_what_is_required(self) -> bool:
         """Returns whether anything is."""
@@ -90,7 +87,7 @@ class Simulation:
             while self._is_set_up_anew(self._coordinate(_Frame(self, bar.update, advise))):
                 pass
         with no_collection():
-            run = _collect(self.setup, self.journal, self.names)
+            run = collect(self.setup, self.journal, self.names)
         run.kernel, run.method, run.seed, run.options = (
             self.kernel,
             self.settings.method,
@@ -188,14 +185,12 @@ class _Frame:
         simulation, journal = self.simulation, self.journal
         journal.review = 4 * journal.work if self.advise else NEVER
         if self.advise:
-            simulation.is_long, self.plan = (
-                True,
-                simulation.planner.review(self.plan, simulation.setup.charting, journal),
-            )
-            self.hands_over = self.plan != simulation.setup.plan and _has_python_code(simulation.system)
+            self.plan = simulation.planner.review(self.plan, simulation.setup.charting, journal)
+            self.hands_over = self.plan != simulation.setup.plan and has_python_code(simulation.system)
+            simulation.is_long = True
 
 
-def _has_python_code(system: System) -> bool:
+def has_python_code(system: System) -> bool:
     parts = (leaf.part for leaf in system.leaves)
     return any(isinstance(part, Discrete) or any(edge.call for edge in getattr(part, "edges", ())) for part in parts)
 
@@ -221,47 +216,3 @@ def plan_of(groups: Sequence[Grouped], names: Mapping[str, Pin], settings: Setti
     """That of an earlier run. The settings are made to suit it."""
     settings.slides = any(group.may_slide for group in groups)
     return tuple(tuple(names[name] for name in group.variables) for group in groups)
-
-
-def _slides(setup: Setup, journal: Journal, end_time: float) -> list[Slide]:
-    """Read from the tracks that the groups kept, which it takes out of the journal."""
-    slides = []
-    for index, group in enumerate(setup.plan):
-        track = journal.states.pop(str(group[0]) + SLIDES, None)
-        if track and len(track.times):
-            integrator, times = setup.integrator_of(index), [*(min(time, end_time) for time in track.times), end_time]
-            for bit, sign in enumerate(integrator.borders.signs[:BITS]):
-                on = np.array(track.coefficients[: len(track.times)]).astype(np.int64) >> bit & 1
-                edges = np.flatnonzero(np.diff(on, prepend=0, append=0)).reshape(-1, 2).tolist()
-                where = integrator.flows.describe_row(sign)
-                slides += [Slide(float(times[a]), float(times[b]), where) for a, b in edges if times[b] > times[a]]
-    return sorted(slides)
-
-
-def _collect(setup: Setup, journal: Journal, names: Mapping[str, Pin]) -> Run:
-    end = min(journal.halts, default=Halt(journal.until, "finished", ""))
-    count = len(journal.movers)  # Ctrl-C may have cut the last entry short
-    times = np.array([switch.time for switch in journal.switches[:count]])
-    # Coordinators go through a round in different orders, so switches are sorted by their turn.
-    order = np.lexsort((journal.movers, journal.turns[:count], times))
-    if end.status == "zeno" and count:
-        order = order[: count - np.count_nonzero(times >= times.max() * (1.0 - AT_ONCE)) + _ZENO_SAMPLE]
-    end_time = max(end.time, float(times.max())) if count and end.status != "finished" else end.time
-    switches = [journal.switches[index] for index in order.tolist()]
-    starts, sliding = setup.starts(), _slides(setup, journal, end_time)
-    return Run(
-        model=setup.system.model,
-        status=end.status,
-        end_time=end_time,
-        switches=[switch if switch.time <= end_time else switch._replace(time=end_time) for switch in switches],
-        initial_locations={leaf.name: next(iter(start.locations)) for leaf, start in starts},
-        signals={name: Signal.from_track(name, track, end_time) for name, track in journal.states.items()},
-        reason=end.reason,
-        steps=journal.steps,
-        edges=np.array(journal.edges, int)[order].tolist(),
-        initial={leaf.prefix + name: value for leaf, start in starts for name, value in start.initial.items()},
-        discrete=setup.discrete,
-        sliding=sliding,
-        _quantized={name: Signal.from_track(name, track, end_time) for name, track in journal.quantized.items()},
-        _aliases={name: str(pin) for name, pin in names.items()},
-    )

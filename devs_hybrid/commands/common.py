@@ -6,9 +6,12 @@ import argparse
 import sys
 from collections.abc import Iterable
 from contextlib import redirect_stdout
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import ModelError, quoted
+from ..files import PLOT_SUFFIXES, PathLike, check_distinct, check_writable
+from .inputs import files_read
 
 if TYPE_CHECKING:
     from ..model.parts import Part
@@ -30,9 +33,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def load_model(args: argparse.Namespace) -> Part:
-    """The model that the arguments of `add_model_arguments` describe."""
-    from pathlib import Path
-
+    """The model that the arguments of `add_model_arguments` describe. Its files become `args.inputs`."""
     from .. import examples
     from ..formats.load import load
 
@@ -41,10 +42,19 @@ def load_model(args: argparse.Namespace) -> Part:
     spaceex = {name: value for name in ("config", "system", "initially") if (value := getattr(args, name)) is not None}
     if spaceex and not is_file:
         raise ModelError(f"--{next(iter(spaceex))} is for SpaceEx models, whose files end in .xml; leave it out")
-    with redirect_stdout(sys.stderr):  # what a model file prints must not spoil --json
+    # What a model file prints must not spoil --json.
+    with redirect_stdout(sys.stderr), files_read() as args.inputs:
         model = load(path, **spaceex) if is_file else examples.get(args.model)
     values = {name: tuple(text.split(":")) if ":" in text else text for name, text in pairs(args.set, "--set").items()}
     return model.copy(values=values) if values else model
+
+
+def check_outputs(args: argparse.Namespace, *files: PathLike | None, plot: PathLike | None = None) -> None:
+    """Refuse, after `load_model` and before any work, to write where that would fail or lose a file."""
+    outputs = [check_writable(path) for path in files if path is not None]
+    if plot is not None:
+        outputs.append(check_writable(plot, PLOT_SUFFIXES))
+    check_distinct(outputs, args.inputs)
 
 
 def add_simulation_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,7 +4,7 @@ Without --output, the diagram goes to standard output in Graphviz's DOT language
 
 import argparse
 
-from .common import add_model_arguments, load_model
+from .common import add_model_arguments, check_outputs, load_model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,12 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..files import check_writable
     from ..views.diagrams.diagram import diagram
 
-    if args.output is not None:
-        check_writable(args.output)
-    drawing = diagram(load_model(args), args.view, method=args.method)
+    model = load_model(args)
+    check_outputs(args, args.output)
+    drawing = diagram(model, args.view, method=args.method)
     if args.output is None:
         print(drawing.dot.encode("ascii", "xmlcharrefreplace").decode(), end="")  # safe on any console
     else:

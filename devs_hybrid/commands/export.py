@@ -8,7 +8,7 @@ from __future__ import annotations
 import argparse
 
 from ..errors import ModelError
-from .common import add_model_arguments, bounds_option, load_model, quantum_option
+from .common import add_model_arguments, bounds_option, check_outputs, load_model, quantum_option
 
 _FORMATS = ("uppaal", "tchecker", "spaceex")
 
@@ -32,8 +32,7 @@ def execute(args: argparse.Namespace) -> int:
     chosen = args.format or ("tchecker" if (args.output or "").lower().endswith(".tck") else "uppaal")
     model = load_model(args)
     path = Path(args.output or f"{model.name}.{'tck' if chosen == 'tchecker' else 'xml'}")
-    if path.exists() and Path(args.model).exists() and path.samefile(args.model):
-        raise ModelError(f"{path} is the model itself; name another file with -o")
+    check_outputs(args, path, path.with_suffix(".cfg") if chosen == "spaceex" and path.name else None)
     grid = {"quantum": quantum_option(args.quantum), "bounds": bounds_option(args.bounds), "covers": args.covers}
     grid = {name: value for name, value in grid.items() if value is not None}
     question = {name: value for name in ("unsafe", "until") if (value := getattr(args, name)) is not None}

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ..errors import SimulationError
-from .common import add_model_arguments, add_simulation_arguments, load_model, simulation_options
+from .common import add_model_arguments, add_simulation_arguments, check_outputs, load_model, simulation_options
 
 if TYPE_CHECKING:
     from ..simulation.run import Run
@@ -34,14 +34,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..files import PLOT_SUFFIXES, check_distinct, check_writable
     from ..simulation.simulate import simulate
 
     model = load_model(args)
-    check_distinct(args.model, args.plot, args.csv, args.report)
-    for path, suffixes in ((args.plot, PLOT_SUFFIXES), (args.csv, ()), (args.report, ())):
-        if path:
-            check_writable(path, suffixes)
+    check_outputs(args, args.csv, args.report, plot=args.plot)
     try:
         run = simulate(model, record=args.record, **simulation_options(args))
     except SimulationError as error:

@@ -9,10 +9,20 @@ from __future__ import annotations
 import argparse
 import json
 import math
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
 
 from ..errors import ModelError, quoted
-from .common import add_model_arguments, add_simulation_arguments, load_model, number, pairs, simulation_options
+from .common import (
+    add_model_arguments,
+    add_simulation_arguments,
+    check_outputs,
+    load_model,
+    number,
+    pairs,
+    simulation_options,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +51,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..files import check_writable
     from ..simulation.sweeps.sweep import sweep
 
     varied = pairs(args.vary, "--vary")
@@ -49,23 +58,33 @@ def execute(args: argparse.Namespace) -> int:
         raise ModelError("--vary: a name is varied twice; give all its values at once, as in x=1,2,5")
     grid = {name: _values(text) for name, text in varied.items()}
     model = load_model(args)
-    for path in filter(None, (args.plot, args.csv)):
-        check_writable(path)
+    check_outputs(args, args.csv, plot=args.plot)
     options = {name: getattr(args, name) for name in ("runs", "measure", "workers", "cluster")}
     table = sweep(model, grid, **options, **simulation_options(args))
-    try:
-        print(json.dumps(table.to_dict(), indent=2) if args.json else table)
-    finally:  # a long sweep should outlive a closed pipe
-        if args.csv:
-            table.to_csv(args.csv)
-        if args.plot and table.rows:
-            table.plot(path=args.plot)
+    print(json.dumps(table.to_dict(), indent=2) if args.json else table)
+    if args.csv:
+        table.to_csv(args.csv)
+    if args.plot and table.rows:
+        table.plot(path=args.plot)
     return 130 if table.interrupted else int(any(row["status"] in ("error", "blocked") for row in table))
 
 
-def _values(text: str) -> list[Any]:
-    from fractions import Fraction
+@dataclass
+class _EvenlySpaced:
+    """Values that are worked out only once the sweep has accepted their number."""
 
+    first: Fraction
+    last: Fraction
+    count: int
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[float]:
+        return (float(self.first + (self.last - self.first) * k / (self.count - 1)) for k in range(self.count))
+
+
+def _values(text: str) -> Iterable[float]:
     from ..expressions.scope import Scope
     from ..simulation.sweeps.sweep import MAX_RUNS
 
@@ -77,5 +96,4 @@ def _values(text: str) -> list[Any]:
     if not (math.isfinite(last - first) and count.is_integer() and 2 <= count <= MAX_RUNS):
         raise ModelError(f"--vary: in {quoted(text)} the ends must be finite and COUNT whole, from 2 to {MAX_RUNS:,}")
     # Exact decimals, so that 0.1:0.5:5 holds 0.3 and not 0.30000000000000004.
-    start, end = Fraction(repr(first)), Fraction(repr(last))
-    return [float(start + (end - start) * k / (int(count) - 1)) for k in range(int(count))]
+    return _EvenlySpaced(Fraction(repr(first)), Fraction(repr(last)), int(count))

@@ -11,7 +11,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from ..errors import ModelError
-from .common import add_model_arguments, bounds_option, load_model, quantum_option
+from .common import add_model_arguments, bounds_option, check_outputs, load_model, quantum_option
 
 if TYPE_CHECKING:
     from ..analysis.verdict import Verdict
@@ -62,7 +62,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from ..analysis.verify import verify
-    from ..files import check_writable
 
     model = load_model(args)
     options = {name: getattr(args, name) for name in _PLAIN_OPTIONS.split()}
@@ -74,8 +73,7 @@ def execute(args: argparse.Namespace) -> int:
         raise ModelError("--axes takes one or two names, and goes with --plot")
     if args.sets and args.engine not in (None, "polyhedra"):
         raise ModelError("--sets needs the polyhedra engine; use --range or --plot with the star engine")
-    for path in filter(None, (args.plot, args.csv)):
-        check_writable(path)
+    check_outputs(args, args.csv, plot=args.plot)
     verdict = verify(model, args.unsafe, "polyhedra" if args.sets else args.engine, **options)
     _print(verdict, args)
     if args.csv and verdict.counterexample:

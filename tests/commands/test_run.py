@@ -58,7 +58,7 @@ def test_a_blocked_run_exits_with_1_and_still_writes(capsys, tmp_path):
         (["thermostat", "--quantum", "fine"], "expected a number"),
         (["thermostat", "--plot", "nowhere/t.png"], "there is no folder"),
         (["thermostat", "--plot", "t.doc"], "ends in .png"),
-        (["lamp.py", "--csv", "lamp.py"], "is named twice"),
+        (["lamp.py", "--csv", "lamp.py"], "the model is read from it"),
         (["broken.py"], "broken.py, line 4: lamp, location 'on', flow of x: unknown name 'rat'"),
     ],
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import secrets
 from collections.abc import Collection, Mapping
@@ -28,8 +29,10 @@ _FINEST_TOLERANCE = 1e-15
 
 
 def positive(value: Any, option: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value <= 0 or not value < 1e300:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value <= 0 or not value < math.inf:
         raise ModelError(f"{option} must be a positive, finite number, not {quoted(value)}")
+    if not value < 1e300:
+        raise ModelError(f"{option} must be less than 1e300, so that sums of such numbers do not overflow")
     return float(value)
 
 

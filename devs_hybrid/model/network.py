@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from ..errors import ModelError, quoted, suggestion
@@ -12,6 +13,7 @@ from .discrete import with_discrete_parts
 from .parts import Chain, Kind, Part, Port
 
 MAX_DEPTH = 50
+MAX_PARTS = 1_000_000
 End = tuple[str, str]  # the name of a part, and of one of its ports
 
 
@@ -33,7 +35,8 @@ class Network(Part):
     ) -> None:
         super().__init__(name)
         parts_and_wires, inputs, outputs = with_discrete_parts(parts_and_wires, inputs, outputs)
-        self.parts: dict[str, Part] = {}
+        self.parts = {}
+        self._originals: dict[str, Part] = {}
         for item in parts_and_wires:
             if isinstance(item, Part):
                 self._add(item)
@@ -60,6 +63,15 @@ class Network(Part):
         self.depth: int = 1 + max(part.depth if isinstance(part, Network) else 0 for part in self.parts.values())
         if self.depth > MAX_DEPTH:
             raise ModelError(f"{name}: networks nest at most {MAX_DEPTH} deep; put more parts in each")
+        self.size: int = sum(part.size if isinstance(part, Network) else 1 for part in self.parts.values())
+        if self.size > MAX_PARTS:
+            raise ModelError(f"{name}: it has {self.size:,} parts, and a model is limited to {MAX_PARTS:,}")
+
+    @cached_property
+    def parts(self) -> dict[str, Part]:
+        """The parts by name. Copies of a nested network share unchanging originals until their parts are asked for,
+        so that copying costs one level and not the whole tree."""
+        return {name: part.copy() for name, part in self._originals.items()}
 
     def _add(self, part: Part) -> None:
         if self.parts.setdefault(part.name, part) is not part:
@@ -125,4 +137,11 @@ class Network(Part):
         for path, value in values.items():
             part, _, name = path.partition(".")
             by_part.setdefault(part, {})[name] = value
-        self.parts = {name: part.copy(values=by_part.get(name)) for name, part in self.parts.items()}
+        if not values and "parts" not in vars(self):
+            return
+        source = vars(self).pop("parts", self._originals)
+        copies = {name: part.copy(values=by_part.get(name)) for name, part in source.items()}
+        if self.depth == 1:
+            self.parts = copies
+        else:
+            self._originals = copies

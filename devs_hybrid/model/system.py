@@ -11,8 +11,6 @@ from .discrete import Discrete, adopted
 from .network import Network
 from .parts import Part
 
-MAX_PARTS = 1_000_000
-
 
 @dataclass(eq=False, slots=True)
 class Leaf:
@@ -70,8 +68,6 @@ class System:
 
     def _collect(self, part: Part, path: tuple[str, ...]) -> None:
         if not isinstance(part, Network):
-            if len(self.leaves) == MAX_PARTS:
-                raise ModelError(f"{self.model.name}: a model is limited to {MAX_PARTS:,} parts")
             self.leaves.append(self._by_path.setdefault(path, Leaf(path, part)))
             return
         for name, inner in part.parts.items():

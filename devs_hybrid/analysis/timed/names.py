@@ -8,7 +8,7 @@ _RESERVED = frozenset(
     """
     A E M R U W X IO Pr Pmax Pmin after_update and assert assign before_update bool bounds branchpoint break broadcast
     case chan clock commit committed const continue control control_t deadlock default do double dynamic edge else end
-    event exists exit false for forall foreach gantt guard hybrid if imitate imply import inf init int invariant
+    enum event exists exit false for forall foreach gantt guard hybrid if imitate imply import inf init int invariant
     loadStrategy local location maxE maxPr meta minE minPr nop not numOf or priority probability process progress query
     rate return sat saveStrategy scalar select simulate simulation spawn state strategy string struct sum sup switch
     sync system then trans true typedef under urgent void while xor

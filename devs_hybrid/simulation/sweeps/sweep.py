@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import inspect
 import itertools
-import math
 import numbers
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from contextlib import closing, suppress
 from random import Random
 from typing import Any
@@ -61,7 +60,8 @@ def sweep(
     for option in unknown:
         known = list(inspect.signature(sweep).parameters)[:-1]
         raise ModelError(f"sweep: unknown option {option!r}{suggestion(option, known)}")
-    system, axes = System(model), _axes(model, grid)
+    repeats = 1 if runs is None else _count(runs, "runs", 1)
+    axes, system = _axes(model, grid, repeats), System(model)
     if not axes and runs is None:
         raise ModelError("a sweep needs values to try (grid= or --vary), or a number of random runs (runs= or --runs)")
     if workers is not None and cluster is not None:
@@ -69,7 +69,7 @@ def sweep(
     if policy is None:
         policy = "earliest" if runs is None else "random"
     seed = Settings(policy=policy, seed=seed).seed
-    points = _points(axes, 1 if runs is None else _count(runs, "runs", 1), policy, seed)
+    points = _points(axes, repeats, policy, seed)
     options = {"until": until, "method": method, "tol": tol, "quantum": quantum, "policy": policy}
     variables = _variables(model, points[0], options, kernel)
     drawn = _ranged_states(system, axes) if policy == "random" else []
@@ -102,10 +102,25 @@ def _count(value: Any, option: str, least: int) -> int:
     return int(value)
 
 
-def _axes(model: Part, grid: Any) -> dict[str, list[Any]]:
+def _check_size(repeats: int, axes: Iterable[Any]) -> None:
+    """Only the axes that know their length count, so that this can be asked before any is read."""
+    for values in axes:
+        try:
+            repeats *= len(values) if isinstance(values, Sized) else 1
+        except OverflowError:  # a range may be longer than `len` can say
+            repeats *= MAX_RUNS + 1
+        except TypeError:  # a NumPy scalar
+            pass
+    if repeats > MAX_RUNS:
+        raise ModelError(f"a sweep is limited to {MAX_RUNS:,} runs; use fewer values, or split it")
+
+
+def _axes(model: Part, grid: Any, repeats: int) -> dict[str, list[Any]]:
+    grid = mapping(grid, "sweep, grid")
+    _check_size(repeats, grid.values())
     axes: dict[str, list[Any]] = {}
     seen: set[str] = set()
-    for key, values in mapping(grid, "sweep, grid").items():
+    for key, values in grid.items():
         if not isinstance(key, str):
             raise ModelError(f"sweep, grid: {quoted(key)} is not a name; to set several together, write 'a,b'")
         try:
@@ -116,6 +131,7 @@ def _axes(model: Part, grid: Any) -> dict[str, list[Any]]:
             axes[key] = []
         if not axes[key]:
             raise ModelError(f"sweep, grid: {key} needs a list of values, such as [1, 2, 5], not {quoted(values)}")
+        _check_size(repeats, axes.values())
         if isinstance(values, set | frozenset):  # whose order may differ from one process to the next
             axes[key].sort(key=lambda value: (0, value) if isinstance(value, numbers.Real) else (1, str(value)))
         first = Point({key: axes[key][0]}, None).values()
@@ -131,8 +147,6 @@ def _axes(model: Part, grid: Any) -> dict[str, list[Any]]:
 
 
 def _points(axes: Mapping[str, list[Any]], runs: int, policy: str, seed: int | None) -> list[Point]:
-    if runs * math.prod(map(len, axes.values())) > MAX_RUNS:
-        raise ModelError(f"a sweep is limited to {MAX_RUNS:,} runs; use fewer values, or split it")
     if runs > 1 and policy != "random":
         raise ModelError("all the runs would be the same under this policy; leave out runs, or use the policy 'random'")
     # Every combination gets the same seeds, so that two of them differ by their values and not by their luck.

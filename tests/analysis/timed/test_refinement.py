@@ -247,7 +247,12 @@ def test_verifyta_is_read_from_its_output(verifyta, monkeypatch):
     verifyta(" -- Formula MAY be satisfied.\n" + yes)
     assert ask("T < 59").status == "unknown"
     verifyta(yes, "License does not cover verifier.")
-    with pytest.raises(dh.ModelError, match="License does not cover"):
+    with pytest.raises(dh.ModelError, match="License does not cover.*has a licence"):
+        ask("T < 59")
+    verifyta("Licensed to a university\n", "terminate called after throwing an instance of 'std::bad_alloc'")
+    assert "ran out of memory" in ask("T < 59").reason
+    verifyta("Licensed to a university\n", "syntax error")
+    with pytest.raises(dh.ModelError, match="syntax error.*use the built-in checker"):
         ask("T < 59")
 
 

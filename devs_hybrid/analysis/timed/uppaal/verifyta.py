@@ -22,6 +22,11 @@ _ANSWER = re.compile(
     r"-- (?:Formula|Property) (is satisfied|is NOT satisfied|MAY be satisfied|is MAYBE satisfied|[^.\n]*)"
 )
 _TRANSITION = re.compile(r"(\w+)\.(\w+)\s*->\s*\1\.(\w+)")
+_NO_MEMORY = re.compile(
+    r"out of memory|bad_alloc|memory exhausted|(?:cannot|could not|to) allocate|enough memory", re.I
+)
+_NO_LICENCE = re.compile(r"^(?!.*licensed to).*licen[cs]e", re.I | re.M)
+_KILLED = (-9, 137)  # by SIGKILL, directly or under a shell
 _COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
@@ -52,12 +57,21 @@ def search(abstraction: Abstraction, seconds: float) -> Trace | None:
     output, errors = (_COLOURS.sub("", stream.decode(errors="replace")) for stream in (done.stdout, done.stderr))
     answers = _ANSWER.findall(output)
     if len(answers) != len(queries(network)):
-        raise ModelError(f"verifyta gave no verdict, but {quoted(errors or output, 300)}; check that it has a licence")
+        raise _failure(done.returncode, f"{errors}\n{output}" if errors else output)
     if unclear := [answer for answer in answers if answer not in ("is satisfied", "is NOT satisfied")]:
         raise Exhausted(f"verifyta could only say that the formula {unclear[0]}; use the built-in checker")
     if "is NOT satisfied" not in answers:
         return None
     return _read_trace(abstraction, errors if _TRANSITION.search(errors) else output)
+
+
+def _failure(code: int, printed: str) -> Exception:
+    """Why there is no verdict. A lack of memory makes the answer unknown, as a lack of time does."""
+    if _NO_MEMORY.search(printed) or code in _KILLED:
+        how = "ran out of memory" if _NO_MEMORY.search(printed) else "was killed, as happens when memory runs out"
+        return Exhausted(f"verifyta {how}; use a larger quantum or narrower bounds")
+    remedy = "check that it has a licence" if _NO_LICENCE.search(printed) else "use the built-in checker"
+    return ModelError(f"verifyta gave no verdict (exit code {code}), but {quoted(printed, 300)}; {remedy}")
 
 
 def _read_trace(abstraction: Abstraction, printed: str) -> Trace:

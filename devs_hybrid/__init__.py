@@ -1,9 +1,14 @@
 """Hybrid automata and block diagrams, simulated as DEVS models, exported to UPPAAL and verified."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+# In a clone, `atomic` and `coupled` lie beside this package. Git on Windows leaves out the links that lead to them.
+if not os.path.isdir(os.path.join(__path__[0], "atomic")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 if TYPE_CHECKING:
     from . import blocks as blocks

@@ -87,7 +87,7 @@ class Table(Recording):
         self.hold = bool(hold)
         if len(self.times) != len(self.values):
             raise ModelError(f"{name}: it has {len(self.times)} times and {len(self.values)} values; give as many")
-        for index in np.flatnonzero(np.diff(self.times) < 0)[:1]:
+        for index in np.flatnonzero(self.times[1:] < self.times[:-1])[:1]:
             earlier, later = self.times[index : index + 2]
             raise ModelError(f"{name}: the times fall from {earlier:g} to {later:g} at index {index + 1}; sort them")
 
@@ -102,21 +102,24 @@ class Table(Recording):
         hold: bool = False,
         decimal: str | None = None,
         encoding: str | None = None,
+        dayfirst: bool | None = None,
+        sheet: str | int | None = None,
     ) -> Table:
-        """Read a CSV file. `column` and `time` are headings, or numbers from 1; two columns need neither.
+        """Read a CSV or .xlsx file. `column` and `time` are headings, or numbers from 1; two columns need neither.
 
-        `decimal` ("." or ",") and `encoding` are for files that leave them ambiguous.
+        Dates and times of day become seconds from the first row. `decimal` ("." or ","), `encoding`, `dayfirst` and
+        `sheet` are for files that leave them ambiguous.
         """
-        from ..formats.tables.table_csv import read_table
+        from ..formats.tables.reader import read_table
 
-        return cls(name, *read_table(Path(path), time, column, decimal, encoding), hold=hold)
+        return cls(name, *read_table(Path(path), time, column, decimal, encoding, dayfirst, sheet), hold=hold)
 
     @property
     def caption(self) -> str:
         return f"{len(self.times)} point" + "s" * (len(self.times) > 1)
 
     def segments(self, stream: str) -> Iterator[Segment]:
-        times, values = self.times.tolist(), self.values.tolist()
+        times, values = self.times.data, self.values.data  # these give floats one at a time, where lists would be huge
         if times[0] > 0.0:
             yield Segment(0.0, [values[0]], kink=0)
         for i, (time, value) in enumerate(zip(times, values, strict=True)):

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ..blocks.primitives import Table
 from ..errors import ModelError, RunWarning, SimulationError, suggestion
 from ..model.parts import Part
 from ..model.script import Script
@@ -44,6 +45,10 @@ def simulate(
     simulation = Simulation(
         model, until, record, kernel, method=method, tol=tol, quantum=quantum, policy=policy, seed=seed
     )
+    for leaf in simulation.setup.system.leaves:
+        if isinstance(leaf.part, Table) and 0 < simulation.journal.until < (start := leaf.part.times[0]):
+            advice = "subtract the first time, as in Table(name, table.times - table.times[0], table.values)"
+            warnings.warn(f"{leaf.name} starts at t = {start:.10g}, after the run has ended; {advice}", RunWarning, 2)
     run = simulation.run(progress)
     if run.status == "error":
         raise SimulationError(f"at t = {run.end_time:.9g}: {run.reason}", run)

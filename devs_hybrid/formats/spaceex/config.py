@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import ModelError, quoted
-from .source import read_text
+from ..source import read_text
 
 MAX_LINES = 100_000
 

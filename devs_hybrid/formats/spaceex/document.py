@@ -14,7 +14,7 @@ from defusedxml.ElementTree import DefusedXMLParser
 
 from ...errors import ModelError, quoted, suggestion
 from ...expressions.scope import variable_name
-from .source import read_text
+from ..source import read_text
 
 MAX_DEPTH = 20
 MAX_ELEMENTS = 1_000_000

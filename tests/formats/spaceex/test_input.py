@@ -13,7 +13,7 @@ from spaceex_files import HEATING, HEATING_CONFIG, bind, component, document, lo
 
 import devs_hybrid as dh
 from devs_hybrid.analysis.resolved import Resolved
-from devs_hybrid.formats.spaceex import source
+from devs_hybrid.formats import source
 
 
 def content(model):

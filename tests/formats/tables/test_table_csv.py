@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import devs_hybrid as dh
 from devs_hybrid.blocks import Table
-from devs_hybrid.formats.tables import table_csv
+from devs_hybrid.formats.tables import rows
 
 CLEAN = "time,speed\n0,0.5\n1.25,-2.75\n2.5,1234.5\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -65,7 +65,6 @@ def test_every_variant_gives_the_same_signal(variant, read):
     [
         ("", "it is empty"),
         ("time,speed\n", "no row holds two numbers"),
-        ("time,speed\n12:00,1\n12:01,2\n", "no row holds two numbers"),
         ("t;v\n0;1,250\n1;2,500\n", 'line 2: the mark in "1,250" may set off decimals or thousands'),
         ("t;v\n0;1.250\n", "say which with decimal="),
         ("t;v\n0;1,5\n1;2.5\n", "line 3, column 2: cannot read \"2.5\" as a number; use ',' as the decimal mark"),
@@ -78,7 +77,6 @@ def test_every_variant_gives_the_same_signal(variant, read):
         ("t,v\n0,1\n1,2\nTotal,3\n", 'line 4, column 1: cannot read "Total"'),
         ("t,v\n0,1\n2,1\n1,1\n", "line 4: the time falls from 2 to 1"),
         ("day,a,b\n20.12.2026,1,2\n", "choose one of 'a', 'b'"),
-        ("day;a\n20.12.2026;1\n", 'cannot read "20.12.2026" as a number; write a plain number'),
         ('t,v,remark\n0,1,\n1,2,"open\n2,3,\n', "a quote that is not closed"),
         ("t,a,b\n0,1,2\n", "choose one of 'a', 'b' with column="),
         (b"PK\x03\x04rest", "save the table as CSV"),
@@ -111,16 +109,16 @@ def test_options_settle_ambiguities(read):
             read(CLEAN, **options)
 
 
-def test_dates_are_not_passed_over_for_the_next_column(read):
-    with pytest.raises(dh.ModelError, match='cannot read "2026-12-20"'):
-        read("day,a,b\n2026-12-20,1,2\n", "b")
+def test_unreadable_dates_are_not_passed_over_for_the_next_column(read):
+    with pytest.raises(dh.ModelError, match='cannot read "20 Dez 2026"'):
+        read("when,a,b\n20 Dez 2026,1,2\n", "b")
 
 
 def test_missing_and_huge_files(read, tmp_path, monkeypatch):
     for path in (tmp_path / "absent.csv", tmp_path):
         with pytest.raises(dh.ModelError, match="cannot read it"):
             Table.from_csv("t", path)
-    monkeypatch.setattr(table_csv, "MAX_BYTES", 10)
+    monkeypatch.setattr(rows, "MAX_BYTES", 10)
     with pytest.raises(dh.ModelError, match="limited to 10 bytes"):
         read(CLEAN)
 
@@ -139,7 +137,7 @@ def test_a_saved_run_plays_back(tmp_path):
     st.sampled_from(["", "A title\n\n"]),
 )
 def test_numbers_survive(tmp_path_factory, values, marks, encoding, title):
-    rows = [f"{index + 0.5}{marks[0]}{value!r}".replace(".", marks[1]) for index, value in enumerate(values)]
+    lines = [f"{index + 0.5}{marks[0]}{value!r}".replace(".", marks[1]) for index, value in enumerate(values)]
     path = tmp_path_factory.mktemp("tables") / "t.csv"
-    path.write_bytes((title + "\n".join([f"t{marks[0]}v", *rows])).encode(encoding))
-    assert table_csv.read_table(path, None, None, None, None)[1] == values
+    path.write_bytes((title + "\n".join([f"t{marks[0]}v", *lines])).encode(encoding))
+    assert Table.from_csv("t", path).values.tolist() == values

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from ...errors import ModelError
+from ..errors import ModelError
 
 MAX_BYTES = 50_000_000
 
@@ -42,12 +42,15 @@ def read_text(file: Path) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the zeros in the first characters show it."""
+    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    return marked or _ZERO_BYTES.get("".join("x" if byte else "0" for byte in data[:4]))
+
+
 def _encoding(data: bytes) -> str:
     """The bytes count for more than the declaration, which editors leave as it is when they convert a file."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    if wide := _ZERO_BYTES.get("".join("x" if byte else "0" for byte in data[:4])):
+    if wide := wide_encoding(data):
         return wide
     try:
         data.decode("utf-8")

@@ -18,7 +18,7 @@ from .bounds import EVERYTHING, Box, at_most, box_around
 from .grouping import Group
 from .initial import InitialSet
 from .instances import Mode, mentioned
-from .naming import Namer, as_label
+from .naming import Namer, as_label, identifier
 from .product import Modes, Product, Step
 from .relations import Combined
 
@@ -40,11 +40,25 @@ class Context:
     fresh: Namer
 
 
+@dataclass(frozen=True, eq=False)
+class Transition:
+    """An edge to be. A handshake gives it events to `emit`, or one to wait for."""
+
+    source: Modes
+    target: Modes
+    label: str
+    guard: Expr
+    resets: Mapping[str, Range]
+    urgent: bool
+    emit: tuple[str, ...] = ()
+    on: str | None = None
+
+
 class Assembly:
-    """`automaton` is the result, and `wanted` lists the variables that it reads from other groups."""
+    """The locations and `transitions` of a group, of which `build` makes an automaton."""
 
     def __init__(self, name: str, group: Group, context: Context) -> None:
-        self.group, self.context, self.params = group, context, context.initial.params
+        self.name, self.group, self.context, self.params = name, group, context, context.initial.params
         self.algebraic = dict.fromkeys(name for name in group.variables if name in context.algebraic)
         self.states = [name for name in group.variables if name not in self.algebraic]
         self._invariants: dict[Modes, Invariant] = {}
@@ -60,10 +74,29 @@ class Assembly:
         self.clock = context.fresh("_dwell") if is_instant else ""
         self.namer = Namer()
         self.names = {modes: self.namer(self._name(modes)) for modes in self.product.locations}
-        read = set().union(*(instance.variables for instance in group.instances), mentioned(group.initially))
+        self.numbers = {modes: number for number, modes in enumerate(self.product.locations, 1)}
+        self.location_output = context.fresh(identifier(f"_at_{name}"))  # holds that number, if another reads it
+        self.transitions = list(filter(None, map(self._transition, self.product.steps)))
+
+    def guards_read(self) -> set[str]:
+        return mentioned(transition.guard for transition in self.transitions if transition.emit)
+
+    def enabling(self, transition: Transition) -> Expr:
+        """The guard, with the target's invariant after the resets. Those must have one value each."""
+        after = {symbol(name): ends.low for name, ends in transition.resets.items()}
+        invariant = self._invariant(transition.target).rest
+        return sympy.And(transition.guard, *(substitute(part, after) for part in invariant))
+
+    def build(self, is_watched: bool) -> Automaton:
+        """Its inputs include the variables that it reads from other groups, which are listed in `wanted`."""
+        group = self.group
+        for modes, number in self.numbers.items() if is_watched else ():
+            self.outputs[modes] = self.outputs[modes] | {self.location_output: sympy.Integer(number)}
+        read = self.guards_read().union(*(i.variables for i in group.instances), mentioned(group.initially))
         self.wanted = sorted(read - {*group.variables, *self.params})
-        self.automaton = self._declare(name, read | context.read)
+        self.automaton = self._declare(self.name, read | self.context.read)
         self._fill()
+        return self.automaton
 
     def _modes(self, modes: Modes) -> list[Mode]:
         return [instance.modes[mode] for instance, mode in zip(self.group.instances, modes, strict=True)]
@@ -167,7 +200,9 @@ class Assembly:
         outputs = {}
         for name, last in self.outputs[list(self.starts)[-1]].items():
             cases = [(self.outputs[modes][name], guard) for modes, guard in self.guards.items()]
-            if all(value == last for value, _ in cases):
+            if name == self.location_output:
+                outputs[name] = sympy.S.Zero  # no follower is ready yet
+            elif all(value == last for value, _ in cases):
                 outputs[name] = last
             elif math.prod(len(guard.atoms(sympy.Rel)) + 1 for _, guard in cases[:-1]) <= _MOST_CLAUSES:
                 outputs[name] = sympy.Piecewise(*cases[:-1], (last, True))
@@ -186,8 +221,9 @@ class Assembly:
                 self.automaton.edge(start, self.names[modes], guard)
         for modes in self.product.locations:
             self._add_location(modes)
-        for step in self.product.steps:
-            self._add_edge(step)
+        for t in self.transitions:
+            source, target = self.names[t.source], self.names[t.target]
+            self.automaton.edge(source, target, t.guard, _values(t.resets), t.emit, t.on, t.urgent)
         reached = {label for location in self.automaton.locations.values() for label in location.labels}
         every = {label for labels in self._labels for of_mode in labels for label in of_mode}
         if every - reached:
@@ -227,7 +263,7 @@ class Assembly:
         location = self.automaton.locations[name]
         self.automaton.locations[name] = replace(location, flow={**location.flow, **sums})
 
-    def _add_edge(self, step: Step) -> None:
+    def _transition(self, step: Step) -> Transition | None:
         combined = Combined([jump.assignment for jump in step.jumps])
         combined.check_resets()
         before, after = (self._invariant(modes).on_inputs() for modes in step[:2])
@@ -242,12 +278,10 @@ class Assembly:
             guard += self._admits(name, combined.ranges, step)
             del resets[name]
         resets = {name: self._trimmed(name, ends, step.target) for name, ends in resets.items()}
-        condition = sympy.And(*guard)
-        if sympy.false not in combined.needs.values():
-            urgent = any(jump.urgent for jump in step.jumps)
-            self.automaton.edge(
-                self.names[step.source], self.names[step.target], condition, _values(resets), urgent=urgent
-            )
+        if sympy.false in combined.needs.values():
+            return None
+        urgent = any(jump.urgent for jump in step.jumps)
+        return Transition(step.source, step.target, step.jumps[0].label, sympy.And(*guard), resets, urgent)
 
     def _trimmed(self, name: str, ends: Range, target: Modes) -> Range:
         """A reset's range without what the target's bounds rule out, so that its midpoint is a good choice."""

@@ -186,8 +186,12 @@ def _component(element: Element, name: str, where: str) -> Component:
     if bool(parts["bind"]) == bool(parts["location"]):
         raise ModelError(f"{where}: a component needs either <location> or <bind> elements")
     component, locations = Component(name, where), _by_key(parts["location"], "id", where)
-    for key, param in _by_key(parts["param"], "name", where).items():
-        component.params[key] = _param(param, key, f"{where}, param {key!r}")
+    for declaration in parts["param"]:
+        key = _required(declaration, "name", where)
+        param = _param(declaration, key, f"{where}, param {key!r}")
+        if key in component.params and not (param.is_label and param == component.params[key]):
+            raise ModelError(f"{where}: two <param> elements have the name {key!r}; change one")
+        component.params[key] = param
     component.locations = [_location(location, key, where) for key, location in locations.items()]
     numbers = {key: number for number, key in enumerate(locations)}
     component.transitions = [_transition(transition, numbers, where) for transition in parts["transition"]]

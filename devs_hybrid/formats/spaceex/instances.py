@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -200,9 +201,13 @@ class InstanceReader:
                 )
         guard = self._condition(transition.guard, f"{where}, guard") + assignment.plain
         labels = self.binding.labels
-        if labels and transition.label and transition.label not in labels:
+        if transition.label and transition.label not in labels:
             hint = suggestion(transition.label, labels)
-            raise ModelError(f"{where}: no <param> declares the label {transition.label!r}{hint}")
+            warnings.warn(
+                f"{self.binding.component.where}: no <param> declares the label {transition.label!r}{hint}, "
+                "so its transitions wait for no other instance",
+                stacklevel=1,
+            )
         label = labels.get(transition.label, "")
         return Jump(transition.source, transition.target, label, guard, assignment, transition.urgent)
 

@@ -11,9 +11,14 @@ from .bounds import Box, box_around
 from .instances import Instance, Jump
 
 MAX_LOCATIONS = 5_000
-MAX_TRANSITIONS = 50_000
+_TRANSITIONS_EACH = 10  # the limit on transitions, as a multiple of that on locations
+MAX_TRANSITIONS = _TRANSITIONS_EACH * MAX_LOCATIONS
 
 Modes = tuple[int, ...]  # a location of each instance
+
+
+class TooLarge(ModelError):
+    """A product has more locations or transitions than were allowed."""
 
 
 class Step(NamedTuple):
@@ -25,8 +30,10 @@ class Step(NamedTuple):
 class Product:
     """With one instance that switches there is nothing to multiply, and all its locations are kept."""
 
-    def __init__(self, instances: Sequence[Instance], starts: Iterable[Modes], where: str) -> None:
-        self.instances, self.where = instances, where
+    def __init__(
+        self, instances: Sequence[Instance], starts: Iterable[Modes], where: str, limit: int = MAX_LOCATIONS
+    ) -> None:
+        self.instances, self.where, self._limit = instances, where, limit
         self.movers = [number for number, instance in enumerate(instances) if instance.moves]
         self.locations = list(starts)
         self.steps: list[Step] = []
@@ -54,10 +61,10 @@ class Product:
                     self.locations.extend([step.target] if possible[step.target] else [])
                 self.steps.extend([step] if possible[step.target] else [])
                 self._tried += 1
-                if len(self.movers) > 1 and (len(self.locations) > MAX_LOCATIONS or self._tried > MAX_TRANSITIONS):
+                if len(self.movers) > 1 and max(len(self.locations), self._tried / _TRANSITIONS_EACH) > self._limit:
                     names = ", ".join(self.instances[number].names[0] for number in self.movers[:6])
-                    raise ModelError(
-                        f"{self.where}: {names}{', ...' * (len(self.movers) > 6)} share labels or variables, and their "
+                    raise TooLarge(
+                        f"{self.where}: {names}{', ...' * (len(self.movers) > 6)} must switch as one, and their "
                         f"product exceeds {MAX_LOCATIONS:,} locations or {MAX_TRANSITIONS:,} transitions"
                     )
 

@@ -18,6 +18,7 @@ from .assembly import Assembly, Context
 from .config import Option, duration, read_config
 from .document import Document
 from .grouping import Group, algebraic_variables, groups
+from .handshakes import add_handshakes
 from .hierarchy import Hierarchy
 from .initial import InitialSet
 from .instances import InstanceReader, check_size, mentioned
@@ -96,10 +97,12 @@ class _Reader:
         context = Context(self.where, self.constants, algebraic, self.initial, self.aliases, read, fresh)
         model: Part
         if len(found) == 1:
-            model, paths = Assembly(as_label(self.system), found[0], context).automaton, {}
+            model, paths = Assembly(as_label(self.system), found[0], context).build(False), {}
         else:
             namer = Namer()
-            model = _Instances(as_label(self.system), [Assembly(namer(_name(g)), g, context) for g in found])
+            assemblies = [Assembly(namer(_name(group)), group, context) for group in found]
+            add_handshakes(assemblies, self.where)
+            model = _Instances(as_label(self.system), assemblies)
             paths = {
                 symbol(name): symbol(owners[0]) for name, owners in model.paths.items() if name not in model.outputs
             }
@@ -136,9 +139,13 @@ class _Instances(Network):
     """Automata wired by the variables that they share, which keep their names also in `copy(values=...)`."""
 
     def __init__(self, name: str, assemblies: Sequence[Assembly]) -> None:
-        automata = [assembly.automaton for assembly in assemblies]
+        watched = set().union(*(assembly.guards_read() for assembly in assemblies))
+        automata = [assembly.build(assembly.location_output in watched) for assembly in assemblies]
         ports = {key: automaton[key] for automaton in automata for key in automaton.output_ports()}
         wires = [ports[key] >> assembly.automaton[key] for assembly in assemblies for key in assembly.wanted]
+        wires += [ports[on] >> part[on] for part in automata for on in dict.fromkeys(e.on for e in part.edges) if on]
+        added = {assembly.location_output for assembly in assemblies} | {e.on for part in automata for e in part.edges}
+        ports = {key: port for key, port in ports.items() if key not in added}
         super().__init__(name, *automata, *wires, outputs=ports)
         self.paths: dict[str, list[str]] = {}
         for automaton in automata:

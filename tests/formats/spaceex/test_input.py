@@ -103,7 +103,6 @@ def test_spacing_of_the_configuration(tmp_path, expected, changes):
         ("T &lt;= low<", "at(idle)<", r"unknown name 'at\(...\)'"),
         ("w == 0", "w^3 == T", "cannot solve .* for w"),
         ("<guard>", "<priority/><guard>", "component 'controller', transition idle -> busy: the element <priority>"),
-        ("<label>on<", "<label>onn<", "no <param> declares the label 'onn'"),
         ("<guard>", "<guard/><guard>", "<guard> appears twice"),
         ("<guard>", "T &gt; 1<guard>", "stands loose"),
         ('target="busy"', 'target="busy" timedriven="true"', "timedriven"),

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="NAME_OR_FILE", help="an example's name, a .py file or a SpaceEx .xml file")
+    parser.add_argument("model", metavar="NAME_OR_FILE", help="an example, or a .py, SpaceEx .xml or Modelica .mo file")
     parser.add_argument(
         "--set",
         action="append",
@@ -28,7 +28,9 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
     spaceex = parser.add_argument_group("SpaceEx models")
     spaceex.add_argument("--config", metavar="FILE", help="the configuration (default: the .cfg of the same name)")
-    spaceex.add_argument("--system", metavar="COMPONENT", help="the component to load")
+    spaceex.add_argument(
+        "--system", metavar="COMPONENT", help="the component to load, or one of several Modelica models"
+    )
     spaceex.add_argument("--initially", metavar="STATES", help='the initial states, as in "x == 1 & loc(tank) == on"')
 
 
@@ -42,9 +44,10 @@ def load_model(args: argparse.Namespace) -> Part:
     spaceex = {name: value for name in ("config", "system", "initially") if (value := getattr(args, name)) is not None}
     if spaceex and not is_file:
         raise ModelError(f"--{next(iter(spaceex))} is for SpaceEx models, whose files end in .xml; leave it out")
+    seed = getattr(args, "seed", None) if path.suffix.lower() == ".mo" else None
     # What a model file prints must not spoil --json.
     with redirect_stdout(sys.stderr), files_read() as args.inputs:
-        model = load(path, **spaceex) if is_file else examples.get(args.model)
+        model = load(path, **spaceex, seed=seed) if is_file else examples.get(args.model)
     values = {name: tuple(text.split(":")) if ":" in text else text for name, text in pairs(args.set, "--set").items()}
     return model.copy(values=values) if values else model
 
@@ -64,7 +67,7 @@ def add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quantum", action="append", metavar="[NAME=]SIZE", help="a fixed quantum, for all or by name")
     parser.add_argument("--kernel", help="pypdevs (the default if installed), builtin or compiled")
     parser.add_argument("--policy", default="earliest", help="when edges fire: earliest (default), latest or random")
-    parser.add_argument("--seed", type=int, help="for the random policy")
+    parser.add_argument("--seed", type=int, help="for the random policy, and the random numbers of a Modelica model")
 
 
 def simulation_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -21,7 +21,7 @@ MAX_BITS = 8192  # of the exact numbers that a power may make
 MAX_EXPONENT = 1000
 
 KEYWORDS = frozenset({"and", "or", "not", "if", "else", "true", "false", "True", "False"})
-NAME = r"[^\W\d]\w*(?:\.\w+)*"
+NAME = r"[^\W\d]\w*(?:\.\w+|\[\d+(?:,\d+)*\])*"  # as in x, plant.x and T[1,2]
 
 _TOKEN = re.compile(
     rf"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)

@@ -18,7 +18,7 @@ from .symbolic import Expr, Range
 
 FEWEST_ALIKE = 8
 _LONGEST = 10_000  # characters; a longer text is read by itself
-_VARIABLE = re.compile(rf"(?<![\w.])({NAME})(?![\w.']|\s*\()")
+_VARIABLE = re.compile(rf"(?<![\w.])({NAME})(?![\w.'\[]|\s*\()")
 
 
 class Instance(NamedTuple):

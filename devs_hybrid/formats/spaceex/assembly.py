@@ -13,12 +13,12 @@ import sympy
 from ...errors import ModelError, quoted
 from ...expressions.symbolic import Expr, Range, apply, names_in, show, substitute, symbol
 from ...model.automaton import Automaton
+from ..naming import Namer, as_label, identifier
 from .algebraic import Algebra, Invariant
 from .bounds import EVERYTHING, Box, at_most, box_around
 from .grouping import Group
 from .initial import InitialSet
 from .instances import Mode, mentioned
-from .naming import Namer, as_label, identifier
 from .product import Modes, Product, Step
 from .relations import Combined
 

@@ -52,7 +52,7 @@ class Transition(NamedTuple):
 class Bind(NamedTuple):
     component: str
     name: str
-    maps: dict[str, str]
+    maps: list[tuple[str, str]]
 
 
 @dataclass
@@ -242,5 +242,5 @@ def _transition(element: Element, numbers: dict[str, int], where: str) -> Transi
 def _bind(element: Element, name: str, where: str) -> Bind:
     where = f"{where}, bind {name!r}"
     _settings(element, where, ("component", "as"))
-    maps = _by_key(_children(element, ["map"], where)["map"], "key", where)
-    return Bind(_required(element, "component", where), name, {key: _text([m], where) for key, m in maps.items()})
+    maps = [(_required(m, "key", where), _text([m], where)) for m in _children(element, ["map"], where)["map"]]
+    return Bind(_required(element, "component", where), name, list(dict.fromkeys(maps)))

@@ -20,10 +20,10 @@ from ...files import PathLike, check_writable, replacing
 from ...model.automaton import Automaton
 from ...model.parts import Part
 from ...model.system import System
+from ..naming import Namer, identifier
 from .bounds import EVERYTHING, within
 from .cascades import Composition, Move, State
 from .document import LABELS_NOTE
-from .naming import Namer, identifier
 from .notation import Notation, convex_cases
 
 _NAMESPACE = "http://www-verimag.imag.fr/xml-namespaces/sspaceex"

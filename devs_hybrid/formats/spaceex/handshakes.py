@@ -18,8 +18,8 @@ import sympy
 from ...coupled.setup import _MOST_TURNS
 from ...errors import ModelError
 from ...expressions.symbolic import Expr, apply, symbol
+from ..naming import identifier
 from .assembly import Assembly, Transition
-from .naming import identifier
 from .product import MAX_TRANSITIONS
 
 

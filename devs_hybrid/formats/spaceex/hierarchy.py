@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from ...errors import ModelError, quoted, suggestion
 from ...expressions.parser import NAME, parse
 from ...model.network import MAX_DEPTH
+from ..naming import identifier
 from .document import Bind, Component, Document
-from .naming import identifier
 from .syntax import renamed, without_comments, words
 
 MAX_INSTANCES = 20_000
@@ -87,30 +88,50 @@ class Hierarchy:
             raise ModelError(f"{component.where}: two binds have names that differ only in punctuation; rename one")
         for step, bind in steps.items():
             inner = self._bound(component, bind)
-            self._descend(inner, prefix + step, *_passed_down(component, bind, inner, meanings, labels))
+            self._descend(inner, prefix + step, *_passed_down(component, prefix, bind, inner, meanings, labels))
 
 
 def _passed_down(
-    network: Component, bind: Bind, inner: Component, meanings: Mapping[str, str], labels: Mapping[str, str]
+    network: Component,
+    prefix: str,
+    bind: Bind,
+    inner: Component,
+    meanings: Mapping[str, str],
+    labels: Mapping[str, str],
 ) -> tuple[dict[str, str], dict[str, str]]:
     """What the maps of a bind make of the variables and the labels of its component."""
+    mapped = {key for key, _ in bind.maps}
     for name, param in inner.params.items():
-        if not (param.local or name in bind.maps) and name in network.params:
+        if not (param.local or name in mapped) and name in network.params:
             raise ModelError(
                 f"{network.where}, bind {bind.name!r}: {name!r} has no <map>, so it is unclear whether it is the "
                 f"network's {name!r}; map it, or declare it local"
             )
-    new_meanings, new_labels = {}, {}
-    for key, text in bind.maps.items():
+    new_meanings: dict[str, str] = {}
+    new_labels: dict[str, str] = {}
+    declared_labels = [name for name, param in inner.params.items() if param.is_label]
+    for key, text in bind.maps:
         where = f"{network.where}, bind {bind.name!r}, map {key!r}"
+        if key in new_meanings or key in new_labels:
+            raise ModelError(
+                f"{network.where}, bind {bind.name!r}: two <map> elements have the key {key!r}; change one"
+            )
         if key not in inner.params:
-            raise ModelError(f"{where}: {inner.name!r} has no such parameter{suggestion(key, inner.params)}")
-        if not inner.params[key].is_label:
+            # An unknown name can only be a label if it is mapped to nothing that has a value.
+            if text in meanings or not (declared_labels and re.fullmatch(NAME, text)):
+                raise ModelError(f"{where}: {inner.name!r} has no such parameter{suggestion(key, inner.params)}")
+            hint = suggestion(key, [name for name in declared_labels if name not in mapped] or declared_labels)
+            warnings.warn(f"{where}: {inner.name!r} declares no such label{hint}, so it is not shared", stacklevel=1)
+        elif not inner.params[key].is_label:
             new_meanings[key] = meanings.get(text) or _expression(text, meanings, where)
         elif text in labels:
             new_labels[key] = labels[text]
+        elif text in meanings or not re.fullmatch(NAME, text):
+            raise ModelError(f"{where}: {quoted(text)} is not a label{suggestion(text, labels)}")
         else:
-            raise ModelError(f"{where}: unknown label {quoted(text)}{suggestion(text, labels)}")
+            problem = f"no <param> declares the label {text!r}{suggestion(text, labels)}"
+            warnings.warn(f"{where}: {problem}, so only the binds that name it share it", stacklevel=1)
+            new_labels[key] = prefix + text
     return new_meanings, new_labels
 
 

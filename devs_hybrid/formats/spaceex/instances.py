@@ -12,10 +12,10 @@ import sympy
 
 from ...errors import ModelError, quoted, suggestion
 from ...expressions.symbolic import Expr, Range, names_in, show, symbol
+from ..naming import as_label
 from . import document, syntax
 from .bounds import solved
 from .hierarchy import Binding, unknown_name
-from .naming import as_label
 from .tables import without_tables
 
 MAX_TEXT = 50_000_000  # characters in all the expressions of all instances

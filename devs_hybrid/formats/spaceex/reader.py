@@ -14,6 +14,7 @@ from ...expressions.symbolic import show, substitute, symbol
 from ...garbage import no_collection
 from ...model.network import Network
 from ...model.parts import Part
+from ..naming import Namer, Paths, as_label
 from .assembly import Assembly, Context
 from .config import Option, duration, read_config
 from .document import Document
@@ -22,7 +23,6 @@ from .handshakes import add_handshakes
 from .hierarchy import Hierarchy
 from .initial import InitialSet
 from .instances import InstanceReader, check_size, mentioned
-from .naming import Namer, Paths, as_label
 from .states import StateReader, variables_in
 
 

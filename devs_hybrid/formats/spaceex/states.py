@@ -10,11 +10,11 @@ import sympy
 from ...errors import ModelError, suggestion
 from ...expressions.parser import parse
 from ...expressions.symbolic import At, Expr, substitute
+from ..naming import Paths, as_label, identifier
 from . import syntax
 from .config import Option
 from .hierarchy import unknown_name
 from .instances import Instance
-from .naming import Paths, as_label, identifier
 
 _LOC = re.compile(r"\bloc\s*\(([^()]*)\)\s*(==?|!=)\s*([\w~.\-]+)")
 

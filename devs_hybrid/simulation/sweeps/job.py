@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import pickle
+import re
 import sys
 import threading
 import warnings
@@ -25,6 +26,7 @@ from ..simulate import simulate
 from .measures import Cell, as_cell, variables_read
 
 Outcome = dict[str, Cell]
+_COMMA = re.compile(r",(?![\d,]*\])")  # between names, and not within u[1,2]
 # A Dask worker may have several threads, but warning filters and PythonPDEVS belong to the whole process.
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -37,7 +39,7 @@ class Point:
     seed: int | None
 
     def values(self) -> dict[str, Any]:
-        return {name.strip(): value for key, value in self.combination.items() for name in key.split(",")}
+        return {name.strip(): value for key, value in self.combination.items() for name in _COMMA.split(key)}
 
 
 class Job(NamedTuple):

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from ...errors import ModelError
-from ...expressions.parser import KEYWORDS
-from ...expressions.scope import MAX_NAME
+from ..errors import ModelError
+from ..expressions.parser import KEYWORDS
+from ..expressions.scope import MAX_NAME
 
 
 def as_label(name: str) -> str:

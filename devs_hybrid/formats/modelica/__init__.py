@@ -1,0 +1,1 @@
+"""The subset of Modelica in which quantized state methods are taught."""

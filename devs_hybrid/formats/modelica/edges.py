@@ -12,12 +12,13 @@ from typing import NamedTuple
 from ...errors import ModelError
 from ...expressions.binding import Binder
 from ...expressions.parser import parse
+from ...expressions.patterns import placeholder
 from ...expressions.symbolic import symbol
 from ...model.automaton import dependency_order
 from ...numerics.formula import Breakdown
 from .flat import Branch, Clause, Flat
 from .syntax import Refusal
-from .terms import Term, combine, conjunct, names_read, negation
+from .terms import Term, combine, conjunct, names_read, negation, renamed
 
 
 class Switch(NamedTuple):
@@ -87,12 +88,16 @@ class Edges:
             for name in sorted(read.keys() & self.flat.outputs.keys(), key=self._order.__getitem__):
                 if name not in self._starts:
                     self._starts[name] = self._at_start(self.flat.outputs[name])
-            return self._at_start(f"1 if {branch.condition.text} else 0")
+            return self._at_start(branch.condition.text, is_condition=True)
         except (ModelError, Breakdown, ArithmeticError, ValueError) as error:
             raise Refusal(
                 branch.line, f"the condition has no value at the start ({error}); give start values"
             ) from None
 
-    def _at_start(self, text: str) -> float:
-        values = {symbol(name): self._starts[name] for name in names_read(text) if name in self._starts}
-        return Binder(values).constant(parse(text, "it"))[0]
+    def _at_start(self, text: str, is_condition: bool = False) -> float:
+        """Placeholders stand for the names, so that SymPy reads the formula of a loop only once."""
+        places = {name: placeholder(n) for n, name in enumerate(names_read(text)) if name in self._starts}
+        expression = parse(renamed(text, places), "it", is_condition)
+        if is_condition and expression.is_Atom:
+            return float(bool(expression))
+        return Binder({symbol(place): self._starts[name] for name, place in places.items()}).constant(expression)[0]

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,6 +66,10 @@ def literal(value: float) -> Term:
 def names_read(text: str) -> list[str]:
     """The words that are not calls. A derivative ends in a prime."""
     return _WORD.findall(text)
+
+
+def renamed(text: str, names: Mapping[str, str]) -> str:
+    return _WORD.sub(lambda word: names.get(word[0], word[0]), text)
 
 
 def number(term: Term) -> Term:

@@ -1,6 +1,7 @@
 """Shared labels without a product. The truth is a search over whole clock values, written here."""
 
 import itertools
+from contextlib import nullcontext
 from random import Random
 
 import pytest
@@ -152,3 +153,25 @@ def test_a_label_may_be_declared_twice_alike_or_not_at_all(tmp_path):
         dh.load(write(tmp_path, HEATING.replace(label, label + label.replace("/", ' local="true"/'))))
     with pytest.warns(UserWarning, match="declares the label 'onn' .did you mean 'on'"):
         dh.load(write(tmp_path, HEATING.replace("<label>on<", "<label>onn<", 1)))
+
+
+@pytest.mark.parametrize(
+    "maps, warning, time",
+    [
+        ("go go", None, 2),
+        ("go=other", "no <param> declares the label 'other'", 2),
+        ("go went=go went=stop", "declares no such label", 2),
+        ("went=go", r"declares no such label \(known: go", 1),
+    ],
+)
+def test_maps_of_labels_that_are_not_declared(maps, warning, time, tmp_path):
+    def party(name, least):
+        places = [location(place, "x' == 1") for place in "ab"]
+        return component(name, "x:l !go", *places, transition("a", "b", f"x >= {least}", label="go"))
+
+    declared = "!stop" if maps == "went=go" else "!go !stop"
+    system = component("s", declared, bind("p", "p", maps), bind("q", "q", maps))
+    start = "p.x == 0 & q.x == 0 & loc(p) == a & loc(q) == a"
+    with pytest.warns(UserWarning, match=warning) if warning else nullcontext():
+        model = load(tmp_path, start, party("p", 1), party("q", 2), system)
+    assert dh.simulate(model, 3).switches[0].time == time

@@ -113,7 +113,7 @@ def test_spacing_of_the_configuration(tmp_path, expected, changes):
         ('name="n"', 'name="w"', "two <param> elements"),
         ('<map key="k">k</map>', "", "bind 'room': 'k' has no <map>"),
         ('<map key="k">k', '<map key="kk">k</map><map key="k">k', "no such parameter"),
-        ('<map key="on">on', '<map key="on">T', "unknown label"),
+        ('<map key="on">on', '<map key="on">T', "is not a label"),
         ('component="room"', 'component="home"', r"binds itself \(home -> home\)"),
         ('component="room"', 'component="rom"', "unknown component 'rom'"),
         ("sspaceex", "nta", "root element is <nta>"),
@@ -233,7 +233,7 @@ def mutated(text, draw):
     return text[: old.start()] + new + text[old.end() :]
 
 
-@pytest.mark.filterwarnings("ignore::devs_hybrid.errors.RunWarning")
+@pytest.mark.filterwarnings("ignore::devs_hybrid.errors.RunWarning", "ignore:.*declares.*label")
 @settings(max_examples=400)
 @given(st.integers(0, 2**32))
 def test_a_mutated_file_gives_a_model_or_an_error_of_ours(tmp_path, seed):

@@ -39,9 +39,6 @@ def _declare_states(flat: Flat) -> None:
     changing = {name for branch in branches for name in branch.resets} | flat.flows.keys()
     undefined, states = set(), {}
     for name, declaration in flat.scalars.items():
-        if name in flat.outputs and name in flat.start.consulted:
-            problem = f"{name!r} is read at the start, before its equation holds; write out its value there"
-            raise Refusal(flat.start.consulted[name], problem)
         if declaration.is_fixed or name in flat.outputs:
             continue
         if "input" in declaration.prefixes:

@@ -93,7 +93,8 @@ class Frame:
             raise ModelError(f"{target.name!r} has {len(sizes)} dimensions, not {len(target.subscripts)}")
         if not sizes:
             return declaration, Term(target.name)
-        axes, kept = [], []
+        axes: list[list[int]] = []
+        kept: list[int] = []
         for size, subscript in itertools.zip_longest(sizes, target.subscripts):
             chosen = self._subscript(subscript, size)
             axes.append([whole(term, f"a subscript of {target.name}") for term in elements(chosen)])

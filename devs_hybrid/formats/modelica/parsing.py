@@ -6,6 +6,7 @@ pymoca's own tree is not used: it has no line numbers, and it drops named argume
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,6 +20,7 @@ from .syntax import Block, Call, Chain, Class, Declaration, Expression, Referenc
 _TYPES = ("Real", "Integer", "Boolean")
 _DESCRIPTIVE = {"unit", "displayUnit", "quantity", "min", "max", "nominal", "stateSelect", "fixed"}
 _SOLVER_PACKAGES = ("math", "file")  # the QSS Solver's own; what we have of them is built in
+_SPACES = re.compile(r"[^\S\n]")  # text from a web page or a PDF has other spaces than the grammar knows
 _FLATTEN = "write the model as one class of Real, Integer and Boolean variables"
 
 
@@ -44,7 +46,7 @@ def _parse(text: str) -> Any:
             hint = f"; {message.partition(' at ')[0]}" if message.startswith("missing") else ""
             raise Refusal(line, f"unexpected {found} at column {column + 1}{hint or '; check what comes before it'}")
 
-    lexer = ModelicaLexer(antlr4.InputStream(text + "\n"))  # a comment needs its line end
+    lexer = ModelicaLexer(antlr4.InputStream(_SPACES.sub(" ", text) + "\n"))  # a comment needs its line end
     tokens = antlr4.CommonTokenStream(lexer)
     parser = grammar(tokens)
     for recognizer in (lexer, parser):

@@ -66,6 +66,9 @@ def _warn(file: Path, flat: Flat) -> None:
     start = flat.start
     if start.time:
         warnings.warn(f"{file}: a run starts at 0, which stands for the StartTime {start.time:g}", stacklevel=1)
+    if early := [name for name in start.consulted if name in flat.outputs]:
+        problem = f"{early[0]!r} is read before its equation holds, so it has its start value, as in the QSS Solver"
+        warnings.warn(f"{file}, line {start.consulted[early[0]]}: {problem}; write out its formula there", stacklevel=1)
     for name in flat.params:
         found = flat.scalars[name]
         if (found.binding, found.start, found.dimensions) == (None, None, ()) and name not in start.values:

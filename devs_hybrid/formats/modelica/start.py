@@ -39,7 +39,7 @@ class Start(Frame):
     def initialize(self) -> dict[str, Declaration]:
         """Returns the declaration of each scalar."""
         self.time = self.experiment("StartTime") or 0.0
-        scalars = {}
+        scalars: dict[str, Declaration] = {}
         for declaration in self.model.declarations.values():
             sizes, self.progress.line = self.variable(declaration.name)[1], declaration.line
             if len(scalars) + math.prod(sizes) > MAX_ELEMENTS:

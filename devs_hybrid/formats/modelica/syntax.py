@@ -37,7 +37,7 @@ class Chain(NamedTuple):
 
 class Comprehension(NamedTuple):
     element: Expression
-    index: str
+    name: str
     values: Expression
 
 

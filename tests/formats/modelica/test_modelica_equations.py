@@ -132,7 +132,7 @@ def test_a_later_start_time(tmp_path):
 
 @pytest.mark.parametrize("encoding, end", [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("cp1252", "\r")])
 def test_as_editors_save_it(encoding, end, tmp_path):
-    text = "within;\n" + BALL.replace("v;\n  d", 'v "m/s² \\"up\\""; /* é */\n  d', 1) + "// señal"
+    text = "within;\n" + BALL.replace("v;\n  d", 'v "m/s² \\"up\\""; /* é */\n\xa0 d', 1) + "// señal"
     (tmp_path / "B.MO").write_bytes(text.replace("\n", end).encode(encoding))
     assert final(dh.load(tmp_path / "B.MO"), 2.2)("hits") == 2
 
@@ -182,7 +182,6 @@ def test_every_command_takes_a_file(tmp_path, monkeypatch, capsys):
         ("Real x, y; equation\nif time > 1 then x = 1; else y = 1; end if;", "same left sides"),
         ("Real x; equation\nder(x) = rand(1);", "drawn at the start or in a when"),
         ("Real x; equation\nder(x) = 1/0;", "not a finite real number"),
-        ("Real x, y; initial algorithm\nx := y; equation der(x) = 1; y = 2;", "read at the start"),
         ("Real x; initial equation\nder(x) = 0;", "equilibrium"),
         ("\nparameter Real a = b, b = a; Real x = a;", "depends on itself"),
         ("Real x; equation der(x) = 1; algorithm when x > 1 then\nx := 0; end when;", r"write reinit\(x"),
@@ -203,6 +202,18 @@ def test_every_command_takes_a_file(tmp_path, monkeypatch, capsys):
 def test_a_refusal_names_its_line(text, message, tmp_path):
     with pytest.raises(dh.ModelError, match=f"m.mo, line 2: .*{message}"):
         load(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text, message",
+    [
+        ("Real x, y; initial algorithm\nx := y; equation der(x) = 1; y = 2;", "read before its equation holds"),
+        ("\nparameter Real k; Real x; equation der(x) = 1 + k;", "'k' has no value"),
+    ],
+)
+def test_a_value_taken_for_zero_is_named(text, message, tmp_path):
+    with pytest.warns(UserWarning, match=f"line 2: .*{message}"):
+        assert final(load(tmp_path, text), 1)("x") == approx(1)
 
 
 def test_several_models_in_a_file(tmp_path):

@@ -39,7 +39,7 @@ def test_twenty_rods_and_one_controller(tmp_path, kernel):
 
 
 def random_network(draw):
-    """Automata with a clock each: (labels, upper bounds of the clock, edges of (source, target, label, least, resets))."""
+    """Automata with a clock each: (labels, bounds of the clock, edges of (source, target, label, least, resets))."""
     network = []
     for labels in (["f"], ["f", "g"], draw.choice([["g"], ["f", "g"]])):
         edges = [

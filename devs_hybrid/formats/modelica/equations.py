@@ -11,7 +11,7 @@ from ...expressions.symbolic import affine_form, show, symbol
 from . import syntax, terms
 from .flat import Flat
 from .interpreter import Frame, pairs
-from .library import Value, each
+from .library import Value, each, elements
 from .start import TIME, targets
 from .syntax import Block, Call, Class, Declaration, Reference
 from .terms import Term
@@ -29,12 +29,21 @@ class ModelFrame(Frame):
     def __init__(self, flat: Flat, indices: Mapping[str, Term] | None = None) -> None:
         super().__init__(flat.start.progress, indices)
         self.flat = flat
+        self.new: set[str] = set()  # what the current formula reads as it is, and as pre(...)
+        self.old: set[str] = set()
 
     def variable(self, name: str) -> tuple[Declaration, tuple[int, ...]]:
         return self.flat.start.variable(name)
 
     def unassigned(self, name: str, declaration: Declaration) -> Term:
+        self.new.add(name)
         return self.flat.current(name, declaration)
+
+    def check_pre(self) -> None:
+        """Outside the body of a when, x and pre(x) are the same here, so a formula cannot tell them apart."""
+        for name in sorted(self.new & self.old):
+            raise ModelError(f"{name} and pre({name}) differ only in the body of a when; move this into one")
+        self.new, self.old = set(), set()
 
     def store(self, name: str, declaration: Declaration, term: Term) -> None:
         super().store(name, changeable(declaration), term)
@@ -42,7 +51,11 @@ class ModelFrame(Frame):
     def special(self, call: Call) -> Value:
         if call.name != "pre":
             return super().special(call)
-        declaration, names = self.operand(call)  # between events, a variable is its own old value
+        declaration, names = self.operand(call)
+        for name in elements(names):
+            if name.text in self.flat.booleans:
+                raise ModelError(f"the old value of {name.text!r} is not kept; set a discrete variable in a when")
+            self.old.add(name.text)
         return each(lambda name: self.flat.current(name.text, declaration), names)
 
     def operand(self, call: Call) -> tuple[Declaration, Value]:
@@ -88,6 +101,10 @@ class Equations(ModelFrame):
     def store(self, name: str, declaration: Declaration, term: Term) -> None:
         super().store(name, declaration, term)
         self._assigned_at[name] = self.progress.line
+
+    def execute(self, statement: syntax.Statement) -> None:
+        super().execute(statement)
+        self.check_pre()
 
     def other(self, statement: syntax.Statement) -> None:
         if isinstance(statement, syntax.When) and len(self.values.maps) == 1:

@@ -12,12 +12,12 @@ from ...expressions.lowering import ACCEPTED_SIGNS
 from . import syntax, terms
 from .equations import ModelFrame, changeable
 from .flat import Branch, Clause, Flat
-from .interpreter import pairs
+from .interpreter import converted, pairs
 from .library import known, scalar
 from .randomness import scrambled
 from .start import solve, targets
 from .syntax import Block, Call, Declaration, Expression
-from .terms import Term, combine, literal
+from .terms import Term, combine, literal, names_read, renamed
 
 MAX_BRANCHES = 50  # of one when
 _REINIT = "!"  # before the name of a state among a frame's values, since the rest of the body reads the old value
@@ -64,6 +64,7 @@ def _conditions(frame: ModelFrame, node: Expression) -> Iterator[tuple[Term, tup
             yield Term(f"sample({start.text}, {interval.text})"), (start, interval)
         case _:
             yield frame.test(node), None
+            frame.check_pre()
 
 
 def _exclusive(first: Term, second: Term) -> bool:
@@ -84,6 +85,7 @@ class _Event(ModelFrame):
     def __init__(self, flat: Flat) -> None:
         super().__init__(flat)
         self.draws, self.counter, self.key = 0, "", 0.0
+        self.in_equation = False
 
     def branch_of(self, sources: tuple[_Source, ...]) -> Branch:
         first, always = sources[0], {}
@@ -106,8 +108,22 @@ class _Event(ModelFrame):
 
     def _run_all(self, sources: list[_Source]) -> None:
         for source in sources:
-            self.indices = dict(source.indices)
+            self.indices, self.in_equation = dict(source.indices), source.when.is_equation
             self.run(source.body)
+
+    def unassigned(self, name: str, declaration: Declaration) -> Term:
+        if self.in_equation and name in self.flat.outputs and (text := self._updated(name)):
+            return converted(Term(text), declaration)
+        return super().unassigned(name, declaration)
+
+    def _updated(self, output: str) -> str | None:
+        """The formula of an algebraic variable with the new values in it, if it reads any."""
+        text = self.flat.outputs[output]
+        if not any(name in self.values for name in self.flat.reads([text])):
+            return None
+        new = {name: f"({terms.number(self.values[name]).text})" for name in names_read(text) if name in self.values}
+        new |= {name: self._updated(name) or name for name in names_read(text) if name in self.flat.outputs}
+        return f"({renamed(text, new)})"
 
     def store(self, name: str, declaration: Declaration, term: Term) -> None:
         if name in self.flat.lines:

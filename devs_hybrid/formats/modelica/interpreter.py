@@ -27,6 +27,8 @@ _ELSEWHERE = {
     "pre": "pre(...) has no meaning at the start or in a function; name the variable itself",
     "sample": "sample(start, interval) must be the whole condition of a when",
     "initial": "initial() is not supported; use an initial algorithm",
+    "edge": "edge(...) is not supported; give the condition a when of its own",
+    "change": "change(...) is not supported; move this into the when that assigns the variable",
     "()": "only the outputs of a function can be assigned to a list in brackets",
 }
 

@@ -34,7 +34,8 @@ class Start(Frame):
         self.time = 0.0
         self._sizes: dict[str, tuple[int, ...]] = {}
         self._declared: dict[str, dict[str, Term]] = {}
-        self._pending: set[tuple[str, str]] = set()
+        self._pending: list[tuple[str, str]] = []  # the variables whose size or value is being worked out
+        self._dependents: dict[str, set[tuple[str, str]]] = {}
 
     def initialize(self) -> dict[str, Declaration]:
         """Returns the declaration of each scalar."""
@@ -71,6 +72,11 @@ class Start(Frame):
                 self._sizes[name] = dimensions(self, declaration, self._given(declaration) if is_open else None)
         return declaration, self._sizes[name]
 
+    def read(self, name: str, declaration: Declaration) -> Term:
+        if self._pending:
+            self._dependents.setdefault(declaration.name, set()).add(self._pending[-1])
+        return super().read(name, declaration)
+
     def unassigned(self, name: str, declaration: Declaration) -> Term:
         if declaration is TIME:
             return literal(self.time)
@@ -98,8 +104,9 @@ class Start(Frame):
         self.progress.line, self.indices, self.progress.repeats = declaration.line, {}, 1
         if (declaration.name, what) in self._pending:
             raise ModelError(f"the {what} of {declaration.name!r} depends on itself; break the circle")
-        self._pending.add((declaration.name, what))
+        self._pending.append((declaration.name, what))
         yield
+        self._pending.pop()
         self.progress.line, self.indices, self.progress.repeats = line, indices, repeats
 
     def store(self, name: str, declaration: Declaration, term: Term) -> None:
@@ -107,6 +114,17 @@ class Start(Frame):
             raise ModelError(f"{name!r} cannot be assigned; use a parameter or a variable")
         if name not in self.settings:
             super().store(name, declaration, term)
+            self._forget(declaration.name)
+
+    def _forget(self, changed: str) -> None:
+        """What was worked out from an earlier value is worked out again when it is next read."""
+        for name, what in self._dependents.pop(changed, ()):
+            if what == "size":
+                raise ModelError(
+                    f"the size of {name!r} depends on {changed!r}; give that its value where it is declared"
+                )
+            self._declared.pop(name, None)
+            self._forget(name)
 
     def other(self, statement: syntax.Statement) -> None:
         if not isinstance(statement, syntax.Equation):

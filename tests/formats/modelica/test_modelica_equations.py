@@ -93,8 +93,8 @@ def test_equations_in_other_forms(tmp_path):
     model = load(
         tmp_path,
         """function both input Real u; output Real a; output Real b; algorithm a := u; b := 2*u; end both;
-        parameter Real m = 4; Real x, v, 'f.net', a, b, c = b + 1, s; output Real w;
-        initial equation x = 2*v; v = 0.5;
+        parameter Real half(fixed = false), m = 2*half; Real x, v, 'f.net', a, b, c = b + 1, s; output Real w;
+        initial equation x = 2*v; v = m/8; half = 2;
         equation v = der(x); m*der(v) - 'f.net' = 0; -4*x = 'f.net'; (a, b) = both(x);
         if time < 1 then der(s) = 1; else der(s) = 3; end if;
         algorithm w := x; w := w*w;""",
@@ -189,6 +189,8 @@ def test_every_command_takes_a_file(tmp_path, monkeypatch, capsys):
         ("discrete Real d; equation\nwhen time > 1 then d = d + 1; end when;", r"write pre\(x\)"),
         ("parameter Real p = 1; algorithm when time > 1 then\np := 2; end when;", "cannot be changed"),
         ("Real x; equation\nassert(x > 0, 1);", r"assert\(...\) is not supported"),
+        ("discrete Real d, n; equation\nwhen d > pre(d) then n = 1; end when;", "differ only in the body"),
+        ("parameter Integer N = 1; Real x[N]; initial algorithm\nN := 2;", "size of 'x' depends on 'N'"),
         ("\nReal x[1000000000];", "200,000 elements"),
         ("Real x; initial algorithm\nfor i in 1:1e12 loop end for;", "200,000 values"),
         ("Real x; initial algorithm\nfor i in 1:9999, j in 1:9999 loop end for;", "1,000,000 steps"),

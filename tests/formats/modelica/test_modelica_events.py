@@ -63,12 +63,15 @@ def test_rooms_that_come_to_rest_on_their_border(count, tmp_path):
         ("when time > 1.25 then b := 1; elsewhen sample(0.25, 1) then a := a + 1; end when;", 3, 1),
         ("when sample(1, 1) then a := 1 - a; end when; when a > 0 then b := b + 1; end when;", 1, 2),
         ("when high then a := a + 1; end when; when not high then b := time; end when;", 1, 2),
+        ("when high then if high and x > 1 then a := 1; end if; if x <= 1 then b := 1; end if; end when;", 1, 0),
+        ("equation when x > 1 then b = twice + pre(twice); a = 3; end when;", 3, 6),
+        ("equation when time >= pre(a) + 1 then a = pre(a) + 1; end when;", 3, 0),
         ("equation when x > 1 then b = a + 1; a = pre(b) + 5; reinit(x, x - 2); end when;", 11, 12),
     ],
 )
 def test_when_fires_as_its_condition_turns_true(clauses, a, b, tmp_path, either_form):
-    declared = "Real x; discrete Real a, b; Boolean high = x > 1 and x < 2; equation der(x) = 1; algorithm "
-    value = final(load(tmp_path, declared + clauses), 3.4)
+    declared = "Real x, twice = 2*a; discrete Real a, b; Boolean high = x > 1 and x < 2;"
+    value = final(load(tmp_path, f"{declared} equation der(x) = 1; algorithm {clauses}"), 3.4)
     assert (value("a"), value("b")) == approx((a, b))
 
 

@@ -31,7 +31,6 @@ class Edges:
 
     def __init__(self, flat: Flat, uncertain: Collection[str]) -> None:
         self.flat, self.uncertain = flat, set(uncertain) | set(flat.inputs)
-        self._moving = {*flat.flows, *flat.inputs, "time"}
         self._starts = flat.params | flat.state | {"time": 0.0}
         needs = {name: flat.outputs.keys() & names_read(text) for name, text in flat.outputs.items()}
         try:
@@ -71,12 +70,12 @@ class Edges:
         side that includes the border counts only once time has passed. Time itself never rests on a border.
         """
         both = condition, negation(condition)
-        if self._moving.isdisjoint(self.flat.reads([condition.text])):
+        if not self.flat.moves(condition.text):
             return tuple((side, False) for side in both)
         if not condition.relation or condition.relation[1] in ("==", "!="):
             return tuple((side, True) for side in both)
         left, sign, right = condition.relation
-        if left.text == "time" and sign[0] == ">" and self._moving.isdisjoint(self.flat.reads([right.text])):
+        if left.text == "time" and sign[0] == ">" and not self.flat.moves(right.text):
             return (combine(left, ">", right), False), (combine(left, "<", right), False)
         return tuple(zip(both, ("=" in sign, "=" not in sign), strict=True))
 

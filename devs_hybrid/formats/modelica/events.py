@@ -104,6 +104,11 @@ class _Event(ModelFrame):
             due = combine(start, "+", combine(Term(count), "*", interval))
             condition = combine(self.evaluate(syntax.Reference("time")), ">", due)
             always[count] = f"{count} + 1"
+        for left, sign, right in terms.relations(condition):
+            # The edge is taken on the border, where the body must see the comparison as having turned.
+            if sign[0] in "<>" and self.flat.moves(f"{left.text} + {right.text}"):
+                sides = (left, right) if sign[0] == ">" else (right, left)
+                resets = {name: terms.with_border_above(text, *sides) for name, text in resets.items()}
         return Branch(first.when.line, condition, resets, always)
 
     def _run_all(self, sources: list[_Source]) -> None:

@@ -33,7 +33,6 @@ class Flat:
     scalars: dict[str, Declaration]
     params: dict[str, float] = field(default_factory=dict)
     state: dict[str, float] = field(default_factory=dict)
-    inputs: list[str] = field(default_factory=list)
     flows: dict[str, str] = field(default_factory=dict)
     outputs: dict[str, str] = field(default_factory=dict)
     booleans: dict[str, Term] = field(default_factory=dict)  # of the outputs, so that a when sees their relations
@@ -42,6 +41,7 @@ class Flat:
 
     def __post_init__(self) -> None:
         self.fresh = Namer(self.scalars)
+        self.inputs = dict.fromkeys(name for name, found in self.scalars.items() if found.is_input)
 
     def current(self, name: str, declaration: Declaration) -> Term:
         """A scalar as the running model reads it. Real parameters keep their names."""
@@ -59,6 +59,10 @@ class Flat:
         """The name of a new state, which the file does not declare."""
         self.state[name := self.fresh(wish)] = start
         return name
+
+    def moves(self, text: str) -> bool:
+        """Whether a formula can change between events."""
+        return any(name == "time" or name in self.flows or name in self.inputs for name in self.reads([text]))
 
     def reads(self, texts: Iterable[str]) -> dict[str, None]:
         """The names in formulas, and in the outputs among those."""

@@ -39,11 +39,9 @@ def _declare_states(flat: Flat) -> None:
     changing = {name for branch in branches for name in branch.resets} | flat.flows.keys()
     undefined, states = set(), {}
     for name, declaration in flat.scalars.items():
-        if declaration.is_fixed or name in flat.outputs:
+        if declaration.is_fixed or declaration.is_input or name in flat.outputs:
             continue
-        if "input" in declaration.prefixes:
-            flat.inputs.append(name)
-        elif name in changing or "discrete" in declaration.prefixes or declaration.type != "Real":
+        if name in changing or "discrete" in declaration.prefixes or declaration.type != "Real":
             states[name] = float(flat.start.value(name, declaration).value)
         else:
             undefined.add(name)

@@ -112,6 +112,10 @@ class Declaration(NamedTuple):
     def is_fixed(self) -> bool:
         return bool(self.prefixes & {"parameter", "constant"})
 
+    @property
+    def is_input(self) -> bool:
+        return "input" in self.prefixes and not self.is_fixed
+
 
 @dataclass
 class Class:

@@ -16,7 +16,7 @@ from ...errors import ModelError, quoted
 from ...expressions.parser import NAME
 
 MAX_LENGTH = 500_000  # characters in a formula, with the assignments before it written out
-_OR, _AND, _NOT, _RELATION, _SUM, _PRODUCT, _POWER, _ATOM, _LITERAL = range(9)
+_OR, _AND, _RELATION, _SUM, _PRODUCT, _POWER, _ATOM, _LITERAL = range(8)
 _OPERATORS: dict[str, tuple[int, Callable[[Any, Any], Any]]] = {
     "or": (_OR, operator.or_),
     "and": (_AND, operator.and_),
@@ -43,6 +43,7 @@ class Term:
     rank: int = _ATOM
     value: Any = None
     relation: tuple[Term, str, Term] | None = None
+    operands: tuple[Term, ...] = ()  # of `and` and `or`
 
     def __post_init__(self) -> None:
         if len(self.text) > MAX_LENGTH:
@@ -102,7 +103,7 @@ def combine(left: Term, sign: str, right: Term) -> Term:
         return literal(value)
     spaced = sign if rank > _SUM else f" {sign} "
     text = f"{left.within(rank + (rank == _POWER))}{spaced}{right.within(rank + 1)}"
-    return Term(text, rank, value, (left, sign, right) if rank == _RELATION else None)
+    return Term(text, rank, value, (left, sign, right) if rank == _RELATION else None, (left, right) * (rank <= _AND))
 
 
 def minus(term: Term) -> Term:
@@ -117,7 +118,23 @@ def negation(term: Term) -> Term:
     if term.relation:
         left, sign, right = term.relation
         return combine(left, {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}[sign], right)
-    return Term(f"not ({term.text})", _NOT)
+    first, second = map(negation, term.operands)
+    return combine(first, "or" if term.rank == _AND else "and", second)
+
+
+def relations(term: Term) -> list[tuple[Term, str, Term]]:
+    """The comparisons in a condition. None stands under a `not`."""
+    return [term.relation] if term.relation else [found for inner in term.operands for found in relations(inner)]
+
+
+def with_border_above(text: str, upper: Term, lower: Term) -> str:
+    """Where two values are equal, let the comparisons of them in a formula take `upper` for the greater."""
+    for left, right, signs in ((upper, lower, {">": ">=", "<=": "<"}), (lower, upper, {"<": "<=", ">=": ">"})):
+        for old, new in signs.items():
+            before, after = (combine(left, sign, right).text for sign in (old, new))
+            whole = rf"(\(|\b(?:if|and|or) ){re.escape(before)}(?=\)| (?:else|and|or) )"
+            text = re.sub(whole, rf"\g<1>{after}", text) if before in text else text
+    return text
 
 
 def choose(test: Term, then: Term, otherwise: Term) -> Term:

@@ -88,6 +88,19 @@ def test_random_levels_are_each_counted_once_a_crossing(seed, tmp_path, either_f
     assert [value(f"n[{i}]") for i in range(1, 5)] == expected and value("total") == np.dot(expected, range(1, 5))
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_body_sees_which_comparison_has_turned(seed, tmp_path):
+    high, low = Random(seed).uniform(0.1, 0.9), Random(seed + 9).uniform(-0.9, -0.1)
+    model = load(
+        tmp_path,
+        f"""Real x, v(start = 1); discrete Real ups, downs; equation der(x) = v; der(v) = -x;
+        algorithm when x > {high} or not x >= {low} then
+          if {high} < x then ups := ups + 1; end if; if x < {low} then downs := downs + 1; end if; end when;""",
+    )
+    value = final(model, 20 * math.pi)
+    assert (value("ups"), value("downs")) == (10, 10)
+
+
 def test_many_simultaneous_increments_add_up(tmp_path):
     model = load(
         tmp_path,

@@ -17,9 +17,10 @@ from .randomness import RANDOM
 from .syntax import Block, Call, Class, Declaration, Expression, Reference
 from .terms import Term, literal
 
-MAX_STEPS = 1_000_000  # statements and equations, with loops unrolled
+MAX_STEPS = 1_000_000  # statements, rounds of loops, and elements of whole arrays
 MAX_ROUNDS = 10_000  # of a while loop
-MAX_CALLS = 20  # within each other
+MAX_DEPTH = 20  # of calls within each other
+MAX_CALLS = 10_000  # that one call may lead to
 _FALSE, _TRUE = literal(False), literal(True)
 _LEFT = ("#break", "#return")  # kept among the values: the conditions under which the rest is skipped
 _ELSEWHERE = {
@@ -41,7 +42,8 @@ class Progress:
     line: int = 0
     steps: int = 0
     repeats: int = 1  # how often the loops around the current statement run it
-    calls: int = 0
+    depth: int = 0
+    calls: int = 0  # since the outermost began
 
 
 class Frame:
@@ -104,7 +106,7 @@ class Frame:
             for index in axes[-1]:
                 if not 1 <= index <= size:
                     raise ModelError(f"the subscript {index} of {target.name!r} is outside 1 to {size}")
-        library.checked_shape(kept)
+        self._count(math.prod(library.checked_shape(kept)) - 1)
         found = [Term(element_name(target.name, index)) for index in itertools.product(*axes)]
         return declaration, np.array(found, dtype=object).reshape(kept) if kept else found[0]
 
@@ -172,8 +174,8 @@ class Frame:
             yield
         self.indices, self.progress.repeats = outer, repeats
 
-    def _count(self) -> None:
-        self.progress.steps += 1
+    def _count(self, steps: int = 1) -> None:
+        self.progress.steps += steps
         if max(self.progress.steps, self.progress.repeats) > MAX_STEPS:
             raise ModelError(f"a model is limited to {MAX_STEPS:,} steps with its loops unrolled; make it smaller")
 
@@ -272,13 +274,13 @@ class _FunctionFrame(Frame):
         outputs = [name for name, found in function.declarations.items() if "output" in found.prefixes]
         if function.sections.keys() - {"algorithm"} or not outputs:
             raise ModelError(f"the function {function.name!r} needs an output, and no section but 'algorithm'")
-        progress.calls += 1
-        if progress.calls > MAX_CALLS:
-            raise ModelError(f"calls nest at most {MAX_CALLS} deep; write the recursion as a loop")
+        progress.depth, progress.calls = progress.depth + 1, progress.calls + 1 if progress.depth else 0
+        if progress.depth > MAX_DEPTH or progress.calls > MAX_CALLS:
+            raise ModelError(f"a call leads to at most {MAX_CALLS:,} others, nested {MAX_DEPTH} deep; use a loop")
         for name in sorted(function.declarations, key=lambda name: name not in self.arguments):
             self._declare(function.declarations[name], line)
         self.run(function.sections.get("algorithm", ()))
-        progress.calls, progress.line = progress.calls - 1, line
+        progress.depth, progress.line = progress.depth - 1, line
         return [self.evaluate(Reference(name)) for name in outputs]
 
     def _declare(self, declaration: Declaration, line: int) -> None:

@@ -6,18 +6,22 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from ..budget import Budget, Exhausted
 from ..product import Places
 from .automaton import Exempt, Jump, LinearAutomaton
-from .geometry import Polyhedron, covered, generators, meet
+from .geometry import Polyhedron, covered, freed, meet
+from .liveness import Dead
 from .timing import Passage
 
 # A set that only a larger union covers, or only in more pieces, is searched again, which costs less.
 _MOST_COMPARED, _MOST_PIECES = 100, 24
+
+
+class Crowded(Exception):
+    """A search has made as many sets as it was allowed."""
 
 
 @dataclass(eq=False)
@@ -47,7 +51,7 @@ class _PassedList:
             return False
         near = np.flatnonzero((boxes >= -np.roll(box, len(box) // 2)).all(axis=1))
         if len(near) > 1 and (boxes[near].max(axis=0) >= box).all():
-            others = (self.nodes[i].states for i in near[::-1][:_MOST_COMPARED])
+            others = [self.nodes[i].states for i in near[::-1][:_MOST_COMPARED]]
             if covered(states, others, _MOST_PIECES):
                 return False
         for i in np.flatnonzero((boxes <= box).all(axis=1)):
@@ -61,10 +65,14 @@ class _PassedList:
 
 
 class Search:
-    """Iterate over `hits()` to run it. Each hit is a node and its unsafe part."""
+    """Iterate over `hits()` to run it. Each hit is a node and its unsafe part.
 
-    def __init__(self, automaton: LinearAutomaton, budget: Budget, max_depth: int) -> None:
-        self.automaton, self.budget, self.max_depth = automaton, budget, max_depth
+    The values of `dead` variables are forgotten. That changes no verdict, but its hits are no longer exact runs.
+    """
+
+    def __init__(self, automaton: LinearAutomaton, budget: Budget, max_depth: int, dead: Dead | None = None) -> None:
+        self.automaton, self.budget, self.max_depth, self.dead = automaton, budget, max_depth, dead
+        self.most_sets = math.inf  # past which it ends with `Crowded`
         self.starts = automaton.initial()
         self.passed_lists: dict[tuple[Places, Exempt], _PassedList] = {}
         self.transients: list[Node] = []  # states in the middle of a cascade of events
@@ -82,6 +90,8 @@ class Search:
                 for unsafe in self.automaton.unsafe_sets(node.places):
                     if not node.states.is_disjoint_from(unsafe):
                         yield node, meet(node.states, unsafe)
+                if self.budget.sets > self.most_sets:
+                    raise Crowded
                 if node.depth > self.max_depth:
                     raise Exhausted(f"runs of {self.max_depth} edges still reach new states; raise max_depth")
             if not queue:
@@ -102,10 +112,8 @@ class Search:
         old = self.automaton
         if not any(map(old.differs_on_borders, self.sets())):
             return None
-        self.budget.hurry()
-        return Search(
-            LinearAutomaton(old.product, old.unsafe, old.until, old.constants, True), self.budget, self.max_depth
-        )
+        wider = LinearAutomaton(old.product, old.unsafe, old.until, old.constants, True)
+        return Search(wider, self.budget, self.max_depth)
 
     def _keep(self, arrival: Node) -> Iterator[Node]:
         """Store what is new of a set. It is let flow first, as it is mostly a part of what it flows to."""
@@ -114,6 +122,9 @@ class Search:
             self.transients.append(arrival)
             yield arrival
             return
+        if self.dead:
+            names = (name for own, place in zip(self.dead, arrival.places, strict=True) for name in own[place])
+            arrival.states = freed(arrival.states, map(self.automaton.space.index.__getitem__, names))
         nodes = [arrival]
         if not isinstance(arrival.way, Passage) and not arrival.exempt:
             nodes = [node for node in self._flows(arrival) if node.states.contains(arrival.states)][:1] or nodes
@@ -138,16 +149,20 @@ class Search:
 
 
 def _box(polyhedron: Polyhedron) -> np.ndarray:
-    corners, rays = generators(polyhedron)
-    points = np.array([[_rounded(value) for value in corner] for corner in corners])
-    box = np.concatenate([points.max(axis=0), -points.min(axis=0)])
-    for ray in rays:
-        box[[value > 0 for value in ray] + [value < 0 for value in ray]] = math.inf
-    return box
+    size, points = polyhedron.space_dimension(), []
+    for generator in polyhedron.minimized_generators():
+        values = [*map(int, generator.coefficients()), *[0] * size][:size]
+        if generator.is_line_or_ray():  # NaN leaves a coordinate to the corners
+            ray = [math.nan if not value else math.inf if value > 0 else -math.inf for value in values]
+            points += [ray, [-value for value in ray]] if generator.is_line() else [ray]
+        else:
+            divisor = int(generator.divisor())
+            points.append([_rounded(value, divisor) for value in values])
+    return np.concatenate([np.fmax.reduce(points), -np.fmin.reduce(points)])
 
 
-def _rounded(value: Fraction) -> float:
+def _rounded(numerator: int, denominator: int) -> float:
     try:
-        return float(value)
+        return numerator / denominator
     except OverflowError:
-        return math.inf if value > 0 else -math.inf
+        return math.inf if numerator > 0 else -math.inf

@@ -4,6 +4,8 @@ import pytest
 from reach_models import fischer, line
 
 import devs_hybrid as dh
+from devs_hybrid.analysis.polyhedra import checking
+from devs_hybrid.expressions.linear import Linearizer
 
 
 def status(model, unsafe=None, **options):
@@ -44,12 +46,33 @@ def test_endless_search_is_unknown_at_a_stated_limit():
 
 
 @pytest.mark.parametrize(
-    ("a", "b", "wait", "expected"), [(1, 2, ">=", "safe"), (2, 2, ">=", "unsafe"), (2, 2, ">", "safe")]
+    ("a", "b", "wait", "expected"), [(1, 2, ">=", "safe"), (2, 2, ">=", "unsafe"), (2, 2, ">", "unsafe")]
 )
 def test_fischer(a, b, wait, expected):
     model, both_in = fischer(2, a, b, wait), "at(p1.in) and at(p2.in)"
     assert status(model, both_in) == expected
     assert ("border" in dh.verify(model, both_in).reason) == (wait == ">")
+
+
+def test_the_property_is_read_once_for_locations_that_it_cannot_tell_apart(monkeypatch):
+    readings, region = [], Linearizer.region
+
+    def counted(self, condition, where, *here):
+        readings.append(where)
+        return region(self, condition, where, *here)
+
+    monkeypatch.setattr(Linearizer, "region", counted)
+    assert status(fischer(2, 1, 2, ">="), "at(p1.in) and at(p2.in)") == "safe"
+    assert readings.count("fischer, unsafe") == 3  # for neither, the first and the second
+
+
+def test_forgetting_dead_clocks_changes_no_answer(monkeypatch):
+    both_in = "at(p1.in) and at(p2.in)"
+    monkeypatch.setattr(checking, "_MOST_EXACT", 1)
+    short = dh.verify(fischer(2, 1, 2, ">="), both_in)
+    assert short.status == "safe" and short.reach.bounds("lock.k") == (0, 2)
+    assert short.reach.bounds("p1.x", "at(p1.in)") == (0, 0)  # it is dead there
+    assert status(fischer(2, 2, 2, ">="), both_in) == "unsafe"
 
 
 def test_synthesis_of_two_parameters():
@@ -72,7 +95,7 @@ def test_synthesis_of_an_initial_value_and_its_limits():
 @pytest.mark.parametrize(
     ("model", "safe", "unsafe"),
     [
-        (line(invariant="x < 1"), "x >= 1", "x > 0.999999999999"),
+        (line(invariant="x < 1"), "x > 1", "x > 0.999999999999"),
         (line(0.1, invariant="time <= 3"), "x > 0.3", "x == 0.3"),
         (line((1, 2)), "x > 2*time or x < time", "x == 2*time and time > 1"),
         (line((1, math.inf)), "time == 0 and x > 0", "time < 0.001 and x > 1000"),
@@ -126,8 +149,8 @@ def test_reach_answers_questions():
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (line("-x"), r'flow of x.*"-x".*engine="star"'),
-        (line(invariant="x*x <= 2"), r'invariant.*"x\^2".*engine="timed"'),
+        (line("-x"), r'flow of x.*"-x".*engine="flowpipe"'),
+        (line(invariant="x*x <= 2"), r'invariant.*"x\*x <= 2".*engine="timed"'),
         (line("pi"), "not rational"),
         (line(invariant="x <= u", inputs={"u": (0, 1)}), "free input"),
         (line(0, (0, 1), initially="x > 2"), "no state satisfies"),

@@ -6,16 +6,19 @@ import argparse
 import sys
 from collections.abc import Iterable
 from contextlib import redirect_stdout
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import ModelError, quoted
+from ..files import PLOT_SUFFIXES, PathLike, check_distinct, check_writable
+from .inputs import files_read
 
 if TYPE_CHECKING:
     from ..model.parts import Part
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="NAME_OR_FILE", help="an example's name, a .py file or a SpaceEx .xml file")
+    parser.add_argument("model", metavar="NAME_OR_FILE", help="an example, or a .py, SpaceEx .xml or Modelica .mo file")
     parser.add_argument(
         "--set",
         action="append",
@@ -25,14 +28,14 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
     spaceex = parser.add_argument_group("SpaceEx models")
     spaceex.add_argument("--config", metavar="FILE", help="the configuration (default: the .cfg of the same name)")
-    spaceex.add_argument("--system", metavar="COMPONENT", help="the component to load")
+    spaceex.add_argument(
+        "--system", metavar="COMPONENT", help="the component to load, or one of several Modelica models"
+    )
     spaceex.add_argument("--initially", metavar="STATES", help='the initial states, as in "x == 1 & loc(tank) == on"')
 
 
 def load_model(args: argparse.Namespace) -> Part:
-    """The model that the arguments of `add_model_arguments` describe."""
-    from pathlib import Path
-
+    """The model that the arguments of `add_model_arguments` describe. Its files become `args.inputs`."""
     from .. import examples
     from ..formats.load import load
 
@@ -41,10 +44,20 @@ def load_model(args: argparse.Namespace) -> Part:
     spaceex = {name: value for name in ("config", "system", "initially") if (value := getattr(args, name)) is not None}
     if spaceex and not is_file:
         raise ModelError(f"--{next(iter(spaceex))} is for SpaceEx models, whose files end in .xml; leave it out")
-    with redirect_stdout(sys.stderr):  # what a model file prints must not spoil --json
-        model = load(path, **spaceex) if is_file else examples.get(args.model)
+    seed = getattr(args, "seed", None) if path.suffix.lower() == ".mo" else None
+    # What a model file prints must not spoil --json.
+    with redirect_stdout(sys.stderr), files_read() as args.inputs:
+        model = load(path, **spaceex, seed=seed) if is_file else examples.get(args.model)
     values = {name: tuple(text.split(":")) if ":" in text else text for name, text in pairs(args.set, "--set").items()}
     return model.copy(values=values) if values else model
+
+
+def check_outputs(args: argparse.Namespace, *files: PathLike | None, plot: PathLike | None = None) -> None:
+    """Refuse, after `load_model` and before any work, to write where that would fail or lose a file."""
+    outputs = [check_writable(path) for path in files if path is not None]
+    if plot is not None:
+        outputs.append(check_writable(plot, PLOT_SUFFIXES))
+    check_distinct(outputs, args.inputs)
 
 
 def add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +67,7 @@ def add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quantum", action="append", metavar="[NAME=]SIZE", help="a fixed quantum, for all or by name")
     parser.add_argument("--kernel", help="pypdevs (the default if installed), builtin or compiled")
     parser.add_argument("--policy", default="earliest", help="when edges fire: earliest (default), latest or random")
-    parser.add_argument("--seed", type=int, help="for the random policy")
+    parser.add_argument("--seed", type=int, help="for the random policy, and the random numbers of a Modelica model")
 
 
 def simulation_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -14,7 +14,6 @@ from .network import Network
 from .parts import Part
 
 Node = TypeVar("Node")
-MAX_PARTS = 1_000_000
 
 
 @dataclass(eq=False, slots=True)
@@ -101,8 +100,6 @@ class System:
 
     def _collect(self, part: Part, path: tuple[str, ...]) -> None:
         if not isinstance(part, Network):
-            if len(self.leaves) == MAX_PARTS:
-                raise ModelError(f"{self.model.name}: a model is limited to {MAX_PARTS:,} parts")
             self.leaves.append(self._by_path.setdefault(path, Leaf(path, part)))
             return
         for name, inner in part.parts.items():
@@ -170,6 +167,6 @@ class System:
             if name in reached(needs[name], needs):
                 raise ModelError(
                     f"{self.model.name}: {name} is in an algebraic loop, which a {type(pins[name].leaf.part).__name__} "
-                    "cannot be; break the loop with an integrator or a SampleHold"
+                    "cannot be; break the loop with an integrator"
                 )
         return [pins[name] for name in order], {pins[k]: " -> ".join(loop) for k, loop in tears.items()} | implicit

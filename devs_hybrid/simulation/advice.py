@@ -6,6 +6,7 @@ import importlib.util
 import warnings
 from collections.abc import Iterator
 
+from ..blocks.primitives import Table
 from ..coupled.setup import Setup
 from ..errors import RunWarning, suggestion
 from ..model.system import Leaf, System
@@ -16,11 +17,15 @@ DEFAULTS = ("until", "unsafe", "step", "bounds", "quantum")
 WORTH_A_WORD = 10.0  # seconds that must remain for a slow run to speak up
 
 
-def slips(system: System) -> Iterator[str]:
+def slips(system: System, until: float) -> Iterator[str]:
     model = system.model
     for key in model.defaults:
         if key not in DEFAULTS:
             yield f"{model.name}: the default {key!r} is never used{suggestion(key, DEFAULTS)}"
+    for leaf in system.leaves:
+        if isinstance(leaf.part, Table) and 0 < until < (start := leaf.part.times[0]):
+            advice = "subtract the first time, as in Table(name, table.times - table.times[0], table.values)"
+            yield f"{leaf.name} starts at t = {start:.10g}, after the run has ended; {advice}"
     exposed = {pin for pins in system.inputs.values() for pin in pins}
     awaited = [
         (leaf, event)

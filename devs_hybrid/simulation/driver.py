@@ -31,7 +31,7 @@ _MANY_TRANSITIONS = 12_000  # they make a run long, however little it integrates
 
 
 class Simulation:
-    """A model set up for one run on a kernel, maybe with the `groups` of an earlier run. See `Settings` for the rest."""
+    """A model set up for one run on a kernel, maybe with the `groups` of an earlier run. `Settings` has the rest."""
 
     def __init__(
         self,

@@ -54,7 +54,7 @@ def simulate(
 
 def run_with_warnings(simulation: Simulation, progress: bool | None) -> Run:
     """Run as `simulate` does. The warnings point to the caller's caller."""
-    for slip in slips(simulation.setup.system):
+    for slip in slips(simulation.setup.system, simulation.journal.until):
         warnings.warn(slip, RunWarning, 3)
     run = simulation.run(progress, advise=True)
     if run.status == "error":

@@ -47,7 +47,7 @@ def test_a_zeno_time_beyond_the_horizon_does_not_matter():
 @pytest.mark.parametrize("method", ["qss10", "qss2"])
 @pytest.mark.parametrize("flow, limit", [("0.5 - sign(x)", 2), ("-1 if x > 0 else 1", 1)])
 def test_sliding_within_a_flow(flow, limit, method, kernel):
-    result = run(flowing({"x": 1}, {"x": flow}), 5, method=method, kernel=kernel)
+    result = run(flowing({"x": 1}, {"x": flow}), 5, method=method, kernel=kernel, sliding="stop")
     assert (result.status, result.end_time) == ("zeno", pytest.approx(limit))
     assert "flow of x" in result.reason and "sliding" in result.reason
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,10 +12,10 @@ import sympy
 
 from ...errors import ModelError, quoted, suggestion
 from ...expressions.symbolic import Expr, Range, names_in, show, symbol
+from ..naming import as_label
 from . import document, syntax
 from .bounds import solved
 from .hierarchy import Binding, unknown_name
-from .naming import as_label
 from .tables import without_tables
 
 MAX_TEXT = 50_000_000  # characters in all the expressions of all instances
@@ -200,9 +201,13 @@ class InstanceReader:
                 )
         guard = self._condition(transition.guard, f"{where}, guard") + assignment.plain
         labels = self.binding.labels
-        if labels and transition.label and transition.label not in labels:
+        if transition.label and transition.label not in labels:
             hint = suggestion(transition.label, labels)
-            raise ModelError(f"{where}: no <param> declares the label {transition.label!r}{hint}")
+            warnings.warn(
+                f"{self.binding.component.where}: no <param> declares the label {transition.label!r}{hint}, "
+                "so its transitions wait for no other instance",
+                stacklevel=1,
+            )
         label = labels.get(transition.label, "")
         return Jump(transition.source, transition.target, label, guard, assignment, transition.urgent)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -20,6 +21,8 @@ from ...model.parts import Part
 from ..run import Run
 from ..simulate import simulate
 
+_COMMA = re.compile(r",(?![\d,]*\])")  # between names, and not within u[1,2]
+
 
 @dataclass(frozen=True)
 class Point:
@@ -29,7 +32,7 @@ class Point:
     seed: int | None
 
     def values(self) -> dict[str, Any]:
-        return {name.strip(): value for key, value in self.combination.items() for name in key.split(",")}
+        return {name.strip(): value for key, value in self.combination.items() for name in _COMMA.split(key)}
 
 
 class Job(NamedTuple):

@@ -13,7 +13,7 @@ from spaceex_files import HEATING, HEATING_CONFIG, bind, component, document, lo
 
 import devs_hybrid as dh
 from devs_hybrid.analysis.resolved import Resolved
-from devs_hybrid.formats.spaceex import source
+from devs_hybrid.formats import source
 
 
 def content(model):
@@ -103,7 +103,6 @@ def test_spacing_of_the_configuration(tmp_path, expected, changes):
         ("T &lt;= low<", "at(idle)<", r"unknown name 'at\(...\)'"),
         ("w == 0", "w^3 == T", "cannot solve .* for w"),
         ("<guard>", "<priority/><guard>", "component 'controller', transition idle -> busy: the element <priority>"),
-        ("<label>on<", "<label>onn<", "no <param> declares the label 'onn'"),
         ("<guard>", "<guard/><guard>", "<guard> appears twice"),
         ("<guard>", "T &gt; 1<guard>", "stands loose"),
         ('target="busy"', 'target="busy" timedriven="true"', "timedriven"),
@@ -114,7 +113,7 @@ def test_spacing_of_the_configuration(tmp_path, expected, changes):
         ('name="n"', 'name="w"', "two <param> elements"),
         ('<map key="k">k</map>', "", "bind 'room': 'k' has no <map>"),
         ('<map key="k">k', '<map key="kk">k</map><map key="k">k', "no such parameter"),
-        ('<map key="on">on', '<map key="on">T', "unknown label"),
+        ('<map key="on">on', '<map key="on">T', "is not a label"),
         ('component="room"', 'component="home"', r"binds itself \(home -> home\)"),
         ('component="room"', 'component="rom"', "unknown component 'rom'"),
         ("sspaceex", "nta", "root element is <nta>"),
@@ -234,7 +233,7 @@ def mutated(text, draw):
     return text[: old.start()] + new + text[old.end() :]
 
 
-@pytest.mark.filterwarnings("ignore::devs_hybrid.errors.RunWarning")
+@pytest.mark.filterwarnings("ignore::devs_hybrid.errors.RunWarning", "ignore:.*declares.*label")
 @settings(max_examples=400)
 @given(st.integers(0, 2**32))
 def test_a_mutated_file_gives_a_model_or_an_error_of_ours(tmp_path, seed):

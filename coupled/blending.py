@@ -80,9 +80,9 @@ def _only_argument(tape: TapeBuilder, row: int) -> int:
 
 def _with_one_sign_for_each_border(tape: TapeBuilder, results: Sequence[int]) -> list[int]:
     """Writes sign(k*s) as sign(k)*sign(s), so that a border counts once although gains lie before some of its signs."""
-    replaced = {}
+    replaced: dict[int, int] = {}
     for sign in (row for row in tape.ancestors(results) if may_jump(tape.operations[row])):
-        argument, factors = tape.operations[sign][1], []
+        argument, factors = tape.operations[sign][1], list[int]()
         while (scaled := tape.operations[argument])[0] == op.COMBINE and scaled[1] == scaled[2]:
             weight, _, shift = tape.numbers[scaled[3] : scaled[3] + 3]
             if shift != ZERO:
@@ -101,7 +101,7 @@ def _entangled(tape: TapeBuilder, flows: Sequence[int], signs: Sequence[int]) ->
         code, sets = tape.operations[row][0], [read[argument] for argument in tape.arguments[row]]
         read[row] = every = frozenset([number[row]] if row in number else ()).union(*sets)
         if code in (op.MULTIPLY, op.SCALE):
-            pairs.update(product(*sets))
+            pairs.update(product(sets[0], sets[1]))
         elif code in (op.SELECT, op.DIVIDE):
             pairs.update(product(sets[code == op.DIVIDE], every))
         elif code not in (op.ADD, op.COMBINE):

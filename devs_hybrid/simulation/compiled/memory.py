@@ -12,8 +12,6 @@ import numpy as np
 
 from .records import FOUR_INTEGERS, FOUR_REALS, Field, Layout, form_of, is_record, layout_of, width
 
-_ZEROS = repeat(0)
-
 
 class Programs:
     """The tapes and the programs of conditions, which all automata share. Equal ones are one object."""
@@ -114,7 +112,7 @@ class Image:
         for index, field in plan.others:
             if field.length == 0:
                 lists = [value or () for value in columns[index]]
-                columns[index : index + 1] = self._lists(lists, field) if any(lists) else (_ZEROS, _ZEROS)
+                columns[index : index + 1] = self._lists(lists, field) if any(lists) else [[0] * len(things)] * 2
             elif field.item is str:
                 columns[index] = [self.names.setdefault(value, len(self.names)) for value in columns[index]]
             elif field.item in self._shared:

@@ -57,6 +57,7 @@ class GroupIntegrator(Scheduled):
     disturbed: float = 0.0  # when a flow or a value last jumped
     looked_ahead: float = 0.0  # how long after that the rising members last did
     ends_at_kink: bool = False
+    is_undecided: bool = False  # whether rounding hides on which side of a kink a loop is
     is_racing: bool = False
     is_implicit: bool = False
     patience: int = 1  # explicit steps that seem stiff before an implicit one is tried
@@ -93,7 +94,7 @@ class GroupIntegrator(Scheduled):
 
     def external_transition(self, bag: Bag) -> None:
         is_entered, is_reset, kink = self._hear(bag)
-        is_switched = is_reset or (is_entered and self.reads_locations)
+        is_switched = is_reset or (is_entered and (self.reads_locations or self.time == 0.0))
         if is_switched or not (self.is_racing or (is_entered and len(bag) == 1 and self.due > self.time)):
             self._move_on()
             self._take_resets()
@@ -147,21 +148,20 @@ class GroupIntegrator(Scheduled):
             self.loops.solve(self._outputs(), flows, work, is_smooth)
         if len(self.borders.borders):
             self.borders.choose(flows, work, not is_smooth)
-        for _ in range(len(self.borders.borders) + len(self.loops.kinks) + 2):
+        for tries in range(len(self.borders.borders) + len(self.loops.kinks) + 2, -1, -1):
             flows.solve_series(work, scratch(0))
-            if not (self.loops.turn(work) or self.borders.release(flows, work)):
-                return work
+            self.is_undecided = self.loops.turn(work) or self.borders.release(flows, work)
+            if tries == 0 or not self.is_undecided:
+                break
             work = self._load()
-        flows.suspect = 0
-        flows.fail(NO_SOLUTION)
         return work
 
     def _solve(self, elapsed: float) -> float:
         """Give the members their polynomials, and return the step. `elapsed` is NaN after a jump or a kink."""
         work = self._expand(not math.isnan(elapsed))
         self.sliding_watch.check(self, self.flows)
-        span = self._explicit_span(work)
-        tries_implicit = len(self.radau.jacobian.order) > 0 and span < math.inf
+        span = shortest_step(self.time) if self.is_undecided else self._explicit_span(work)
+        tries_implicit = len(self.radau.jacobian.order) > 0 and span < math.inf and not self.is_undecided
         self.waited += tries_implicit and self.series.seems_stiff(work, span)
         tries_implicit = tries_implicit and (self.is_implicit or self.waited >= self.patience)
         step = self._implicit_step(work, span, elapsed) if tries_implicit else 0.0
@@ -201,6 +201,9 @@ class GroupIntegrator(Scheduled):
         for i in range(len(self.members)):
             if is_at_a_pole(self.members[i].x, step, self.time):
                 self.is_racing, self.named, self.due = True, i, race_end(self.time, self.journal.until)
+        if self.is_racing and 0 <= self.named - len(self.flows.flows) < len(self.loops.unknowns):
+            self.is_racing, self.flows.suspect = False, self.named - len(self.flows.flows)
+            self.flows.fail(NO_SOLUTION)
         for member in self.members if self.is_racing else self.members[:0]:
             for k in range(WIDTH if is_at_a_pole(member.x, step, self.time) else 2, WIDTH):
                 member.x[k] = 0.0

@@ -12,6 +12,7 @@ from .member import Member
 
 _MOST_ITERATIONS = 800  # from the wrong side of an exponential, each gains only a factor of e
 _MOST_HALVINGS = 60
+_NEAR = 1e-9  # so short a step is taken whole, since rounding at a kink would mislead the search
 _LEAP = 1e-3  # a solution that moves by this share of its size in no time has left its branch
 
 
@@ -57,7 +58,11 @@ class Loops:
                 flows.fail(NO_SOLUTION)
 
     def _search(self, flows: LinkedFlows, work: Workspace) -> bool:
-        before, share = self._size(work), 1.0
+        before, share, is_near = self._size(work), 1.0, True
+        for i in range(len(self.unknowns)):
+            is_near = is_near and abs(self.steps[i]) < _NEAR * abs(self.starts[i])
+        if is_near:
+            return self._try(flows, work, 1.0) < math.inf
         for _ in range(_MOST_HALVINGS):
             if self._try(flows, work, share) < (1.0 - 1e-4 * share) * before:
                 return True

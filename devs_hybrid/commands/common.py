@@ -67,12 +67,13 @@ def add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quantum", action="append", metavar="[NAME=]SIZE", help="a fixed quantum, for all or by name")
     parser.add_argument("--kernel", help="pypdevs (the default if installed), builtin or compiled")
     parser.add_argument("--policy", default="earliest", help="when edges fire: earliest (default), latest or random")
+    parser.add_argument("--sliding", default="follow", help="at a sliding mode: follow it (default), or stop")
     parser.add_argument("--seed", type=int, help="for the random policy, and the random numbers of a Modelica model")
 
 
 def simulation_options(args: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `add_simulation_arguments`, as `simulate` takes them."""
-    options = {name: getattr(args, name) for name in ("until", "method", "tol", "kernel", "policy", "seed")}
+    options = {name: getattr(args, name) for name in ("until", "method", "tol", "kernel", "policy", "seed", "sliding")}
     return options | {"quantum": quantum_option(args.quantum)}
 
 

@@ -199,6 +199,8 @@ class Run:
             **{fact: getattr(self, fact) for fact in facts},
             "final": {name: value if abs(value) < float("inf") else None for name, value in final.items()},
             "switches": [switch._asdict() for switch in self.switches],
+            "groups": [group._asdict() for group in self.groups],
+            "sliding": [slide._asdict() for slide in self.sliding],
         }
 
     def __repr__(self) -> str:

@@ -48,7 +48,7 @@ def test_a_run_tells_when_it_slid_and_shows_the_equivalent_value(method, kernel,
     )
     result, leaves = run(model, 7.5, method=method, kernel=kernel), 2 * math.pi + math.asin(math.sqrt(2 / 3))
     ((start, end, where),) = result.sliding
-    assert (start, end) == pytest.approx((0.5, leaves), abs=1e-9) and "flow of v" in where
+    assert (start, end) == pytest.approx((0.5, leaves), abs=1e-9) and "2*sign(v)" in where
     assert result["friction"]([0.2, 3, 7, 7.4]) == pytest.approx([2, 0, 3 * math.sin(7) ** 2, 2], abs=1e-9)
     assert abs(result["v"](7)) < 1e-14 and "slides from" in str(result)
     assert run(model, 7.5, method=method, kernel=kernel, sliding="stop").status == "zeno"

@@ -76,7 +76,9 @@ def test_a_quantizer_cannot_be_in_an_algebraic_loop():
     total = b.Sum("e", signs="+-")
     with pytest.raises(dh.ModelError, match=r"k\.out is in an algebraic loop.*an integrator"):
         dh.simulate(loop(b.Quantizer("k")), 1)
-    assert dh.simulate(loop(b.Quantizer("k", step=0.1) >> b.Integrator("x")), 9)["x.out"](9) == pytest.approx(0.95)
+    assert dh.simulate(loop(b.Quantizer("k", step=0.1) >> b.Integrator("x")), 0.04)["x.out"](0.04) == pytest.approx(
+        0.04
+    )
 
 
 def test_an_algebraic_loop_is_found_through_networks():

@@ -45,6 +45,7 @@ def sweep(
     kernel: str | None = None,
     policy: str | None = None,
     seed: int | None = None,
+    sliding: str = "follow",
     progress: bool | None = None,
     **unknown: Any,
 ) -> Sweep:
@@ -71,7 +72,7 @@ def sweep(
         policy = "earliest" if runs is None else "random"
     seed = Settings(policy=policy, seed=seed).seed
     points = _points(axes, repeats, policy, seed)
-    options = {"until": until, "method": method, "tol": tol, "quantum": quantum, "policy": policy}
+    options = {"until": until, "method": method, "tol": tol, "quantum": quantum, "policy": policy, "sliding": sliding}
     variables = _variables(model, points[0], options, kernel)
     drawn = _ranged_states(system, axes) if policy == "random" else []
     measures = read_measures(measure, system, variables)

@@ -6,7 +6,9 @@ from collections.abc import Collection, Iterable
 from itertools import chain
 from typing import Any
 
+from ..atomic.group import GroupIntegrator
 from ..atomic.journal import Journal, Track
+from ..atomic.member import SLIDES
 from ..atomic.turns import Turns
 from ..errors import ModelError, suggestion
 from ..expressions.symbolic import Range
@@ -50,6 +52,7 @@ class Setup:
         self, system: System, settings: Settings, journal: Journal, recorded: Collection[Pin], plan: Plan
     ) -> None:
         self.system, self.settings, self.journal, self.plan = system, settings, journal, plan
+        settings.has_groups = bool(plan)
         self.grouped: dict[Leaf, list[str]] = {}
         for leaf, name in chain.from_iterable(plan):
             self.grouped.setdefault(leaf, []).append(name)
@@ -58,12 +61,14 @@ class Setup:
         for pin in recorded:
             is_output = not isinstance(pin.leaf.part, Automaton) or pin.port in pin.leaf.part.outputs
             track = journal.states.setdefault(str(pin), Track(DEGREE + 1 if is_output else settings.order + 1))
-            if pin in members:  # its q is its x
+            if pin in members and not is_output:  # its q is its x
                 journal.quantized[str(pin)] = track.widened(DEGREE + 1)
             elif not is_output:
                 journal.quantized.setdefault(str(pin), Track(settings.order))
+        for pin in chain.from_iterable(plan) if settings.slides else ():
+            journal.states.setdefault(str(pin) + SLIDES, Track(1))
         self.clusters = clusters(system.leaves)
-        self.turns = _share_turns(system.leaves, self.clusters)
+        self.turns = _share_turns(system, self.clusters)
 
     @property
     def discrete(self) -> dict[str, Any]:
@@ -76,6 +81,10 @@ class Setup:
 
     def charting(self, leaf: Leaf) -> Charting:
         """That of an automaton, or of one that differs from it only in its names and numbers."""
+        raise NotImplementedError
+
+    def integrator_of(self, group: int) -> GroupIntegrator:
+        """That of a group of the plan, or one with the same names."""
         raise NotImplementedError
 
     def implicit_steps(self) -> list[int]:
@@ -102,19 +111,13 @@ def _check_names(system: System, settings: Settings) -> None:
             raise ModelError(f"{option}: unknown variable {name!r}{suggestion(name, sorted(known))}")
 
 
-def _share_turns(leaves: list[Leaf], hosted: list[Cluster]) -> dict[Leaf, Turns]:
+def _share_turns(system: System, hosted: list[Cluster]) -> dict[Leaf, Turns]:
     """Parts that wires connect, however indirectly, take turns: observers, hosts, then automata as declared."""
-    if not any(getattr(leaf.part, "edges", None) or isinstance(leaf.part, Discrete) for leaf in leaves):
+    if not any(getattr(leaf.part, "edges", None) or isinstance(leaf.part, Discrete) for leaf in system.leaves):
         return {}
-    wires = [(leaf, pin.leaf) for leaf in leaves for pins in leaf.drivers.values() for pin in pins]
-    if not wires:
-        return {}
-    import networkx
-
-    number, turns = {leaf: index for index, leaf in enumerate(leaves)}, {}
-    hosts = {cluster.leaves[0] for cluster in hosted}
-    for group in networkx.connected_components(networkx.Graph(wires)):
-        edges = {leaf: getattr(leaf.part, "edges", []) for leaf in sorted(group, key=number.__getitem__)}
+    turns, hosts = {}, {cluster.leaves[0] for cluster in hosted}
+    for island in system.islands:
+        edges = {leaf: getattr(leaf.part, "edges", []) for leaf in island}
         movers = [leaf for leaf in edges if edges[leaf] or leaf in hosts]
         movers.sort(key=lambda leaf: (not isinstance(leaf.part, Observer), leaf not in hosts))
         count = min(len(movers), _MOST_TURNS) + 1

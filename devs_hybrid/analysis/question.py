@@ -60,7 +60,11 @@ class Question:
         run = verdict.counterexample
         if self.response:
             verdict.unsafe = self.text
-            if verdict.status == "unsafe" and run and not (self._is_unsafe(run) or is_late(run, self._observer, self.response)):
+            if (
+                verdict.status == "unsafe"
+                and run
+                and not (self._is_unsafe(run) or is_late(run, self._observer, self.response))
+            ):
                 verdict.status, verdict.counterexample, run = "unknown", None, None
                 verdict.reason = (
                     "a run seems late only because its answer holds too briefly for the observer; "
@@ -84,7 +88,12 @@ class Question:
         if not isinstance(script, Script):
             return None
         own = {leaf.name for leaf in leaves if not isinstance(leaf.part, Discrete)}
-        names = {leaf.qualified(k) for leaf in leaves if leaf.name in own for k in (*leaf.part.settable(), *leaf.part.input_ports())}
+        names = {
+            leaf.qualified(k)
+            for leaf in leaves
+            if leaf.name in own
+            for k in (*leaf.part.settable(), *leaf.part.input_ports())
+        }
         script = replace(
             script,
             initial={name: value for name, value in script.initial.items() if name in names},

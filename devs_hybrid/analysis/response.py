@@ -30,7 +30,9 @@ class Response(NamedTuple):
 
 def read_response(response: Any) -> Response:
     if not isinstance(response, (tuple, list)) or len(response) != 3:
-        raise ModelError(f'response is (trigger, answer, within), as in ("x > 5", "at(off)", 2), not {quoted(response)}')
+        raise ModelError(
+            f'response is (trigger, answer, within), as in ("x > 5", "at(off)", 2), not {quoted(response)}'
+        )
     within = response[2]
     if isinstance(within, bool) or not isinstance(within, numbers.Real) or not 0 <= float(within) < 1e300:
         raise ModelError(f"response: the time allowed must be a finite number from 0 up, not {quoted(within)}")

@@ -52,7 +52,7 @@ def check_tests(expression: Expr, on: str | None, where: str) -> None:
     for text in sorted(with_tests(expression, checked).atoms(Text), key=str):
         raise ModelError(
             f"{where}: the text {show(text)} can only be compared, by == or !=, with the event that the edge waits "
-            f"for, as in on={on or 'light'!r}, guard=\"{on or 'light'} == {show(text)}\""
+            f'for, as in on={on or "light"!r}, guard="{on or "light"} == {show(text)}"'
         )
 
 

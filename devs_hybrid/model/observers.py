@@ -40,7 +40,9 @@ class Probes:
         self._names = dict(self.flat.outputs)
         for leaf in self.flat.leaves:
             part = leaf.part
-            ports = [port for port, kind in (*part.input_ports().items(), *part.output_ports().items()) if kind == "signal"]
+            ports = [
+                port for port, kind in (*part.input_ports().items(), *part.output_ports().items()) if kind == "signal"
+            ]
             self._names |= {leaf.qualified(name): Pin(leaf, name) for name in (*ports, *getattr(part, "params", ()))}
 
     def parsed(self, source: Any, where: str) -> Expr:

@@ -222,7 +222,7 @@ def test_a_loop_through_a_delay_does_not_pile_up_steps(at_once):
 )
 def test_a_group_that_breaks_down_names_the_place(flow, status, words, at_once):
     part = flowing({"x": 1, "y": 1}, flow | {"y": "y/4"})
-    result = assert_same(dh.Network("n", part.copy("quiet", {"x": 0, "y": 0}), part.copy("p")), 10)
+    result = assert_same(dh.Network("n", part.copy("quiet", {"x": 0, "y": 0}), part.copy("p")), 10, sliding="stop")
     assert result.groups and result.status == status
     assert re.search(words, result.reason)
 

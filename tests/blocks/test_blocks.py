@@ -256,7 +256,9 @@ def test_any_time_scale(period, kernel):
 def test_a_sliding_mode_ends_as_zeno(switch, kernel):
     x = b.Integrator("x", initial=1)
     with pytest.warns(dh.RunWarning, match="zeno"):
-        run = dh.simulate(dh.Network("n", x >> switch() >> b.Expression("e", "0.5 - in") >> x), 3, kernel=kernel)
+        run = dh.simulate(
+            dh.Network("n", x >> switch() >> b.Expression("e", "0.5 - in") >> x), 3, kernel=kernel, sliding="stop"
+        )
     assert run.end_time == pytest.approx(1)
 
 

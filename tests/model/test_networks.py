@@ -69,22 +69,22 @@ def test_parameters_can_be_set_and_are_checked_again():
             model.copy(values={name: value})
 
 
-@pytest.mark.parametrize(
-    "block",
-    [b.Gain("k"), b.Quantizer("k"), b.Saturation("k"), b.PID("k", 1, 1), b.TransferFunction("k", [1, 0], [1, 1])],
-    ids=lambda block: type(block).__name__,
-)
-def test_an_algebraic_loop_names_its_ports(block):
-    total = b.Sum("e")
-    with pytest.raises(dh.ModelError, match="algebraic loop") as error:
-        dh.simulate(dh.Network("n", b.Step("r") >> total["in1"], total >> block >> total["in2"]), 1)
-    assert "e.out" in str(error.value) and "k.out" in str(error.value)
+def test_a_quantizer_cannot_be_in_an_algebraic_loop():
+    def loop(path):
+        return dh.Network("n", b.Step("r") >> total["in1"], total >> path >> total["in2"])
+
+    total = b.Sum("e", signs="+-")
+    with pytest.raises(dh.ModelError, match=r"k\.out is in an algebraic loop.*an integrator"):
+        dh.simulate(loop(b.Quantizer("k")), 1)
+    assert dh.simulate(loop(b.Quantizer("k", step=0.1) >> b.Integrator("x")), 0.04)["x.out"](0.04) == pytest.approx(
+        0.04
+    )
 
 
 def test_an_algebraic_loop_is_found_through_networks():
     gain = b.Gain("k")
     box = dh.Network("box", inputs={"in": gain}, outputs={"out": gain})
-    with pytest.raises(dh.ModelError, match=r"algebraic loop .*box\.k\.out.*"):
+    with pytest.raises(dh.SimulationError, match=r"algebraic loop .*box\.k\.out.*"):
         dh.simulate(dh.Network("n", box >> box.copy("other") >> box), 1)
 
 
@@ -123,7 +123,6 @@ def test_the_inputs_of_a_nested_network_are_checked_too():
         (lambda: b.Hysteresis("h", start="on"), "'low' or 'high'"),
         (lambda: b.Saturation("s", 2, 1), "needs lower <= upper"),
         (lambda: b.CrossingDetector("c", direction="rise"), "did you mean 'rising'"),
-        (lambda: b.Expression("e", "out + 1"), "algebraic loop"),
         (lambda: b.Expression("e", "__import__('os')"), "e, expression"),
         (lambda: b.TransferFunction("t", [1, 0, 0], [1, 1]), "degree 2 and the denominator only 1"),
         (lambda: b.TransferFunction("t", [1], [0]), "needs a0 != 0"),

@@ -28,7 +28,9 @@ _RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
 
 def identifier(wish: str, taken: Collection[str]) -> str:
     """A name that an expression may hold."""
-    stem = re.sub(r"[\W_]+", "_", wish.replace("-", " minus ") if wish[:1] == "-" else wish).strip("_")[:60] or "unnamed"
+    stem = (
+        re.sub(r"[\W_]+", "_", wish.replace("-", " minus ") if wish[:1] == "-" else wish).strip("_")[:60] or "unnamed"
+    )
     stem = f"n{stem}" if stem[0].isdigit() or not stem[0].isidentifier() else stem
     names = (f"{stem}_{count}" if count > 1 else stem for count in range(1, len(taken) + 3))
     return next(name for name in names if name not in taken and name not in KEYWORDS)
@@ -88,7 +90,12 @@ class Automata:
         self._taken |= {"elapsed", "since_input"}
         holds = {self._name(node, node.port): value for node, value in self._holds.items()}
         tests = [t for each in self._templates for a in each.arrows for t in a.guard if isinstance(t, Test)]
-        timed = [Subject(CLOCK, n) for s in template.locations.values() for n in template.members if s.members[n].deadline is not None]
+        timed = [
+            Subject(CLOCK, n)
+            for s in template.locations.values()
+            for n in template.members
+            if s.members[n].deadline is not None
+        ]
         timed += [t.subject for t in tests if t.subject.kind in (CLOCK, SINCE) and t.subject.key in template.members]
         clocks = {self._variable(s, index): exact(self.exploration.starts[s.key]) for s in timed}
         foreign = (t for arrow in template.arrows for t in arrow.guard)
@@ -157,7 +164,9 @@ class Automata:
         for node, value in sorted(effect.sent, key=lambda message: self.cluster.port(*message[0][:2])):
             if node in self._holds:
                 if not isinstance(value, float):
-                    raise ModelError(f"{node.path}: it sends {quoted(value)} on {node.port!r}, which needs a finite number")
+                    raise ModelError(
+                        f"{node.path}: it sends {quoted(value)} on {node.port!r}, which needs a finite number"
+                    )
                 reset[self._names[node]] = value
                 continue
             counts[node] += 1  # an edge emits each event once, so a second message has an event of its own
@@ -177,7 +186,9 @@ class Automata:
 
     def _event(self, trigger: Cue | Input) -> str:
         if not isinstance(trigger, Cue):
-            return self._name(trigger, "_".join(f"{node.port}_{v if isinstance(v, str) else ''}" for node, v in trigger))
+            return self._name(
+                trigger, "_".join(f"{node.port}_{v if isinstance(v, str) else ''}" for node, v in trigger)
+            )
         if trigger not in self._names:
             steps = (taken.steps.get(trigger.template) for taken in self.exploration.rounds)
             step = next(step for step in steps if step and step.stimulus == trigger.stimulus)

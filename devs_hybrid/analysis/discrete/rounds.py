@@ -72,7 +72,9 @@ class Round:
 class Runner:
     """`answer` decides each test that the code makes. The messages at the `heard` ports must be known ones."""
 
-    def __init__(self, resultant: Resultant, heard: Callable[[Node], bool], answer: Callable[[Test, bool], bool]) -> None:
+    def __init__(
+        self, resultant: Resultant, heard: Callable[[Node], bool], answer: Callable[[Test, bool], bool]
+    ) -> None:
         self.resultant, self._heard, self._answer, self.is_naming = resultant, heard, answer, False
         members = [member.model for member in resultant.members]
         families = (pypdevs.family(model) for model in resultant.parts.values() if pypdevs.is_pypdevs(model))
@@ -122,7 +124,9 @@ class Runner:
         inputs: dict[Node, list[Any]] = {}
         for node, value in given:
             is_open = isinstance(value, Subject)
-            inputs.setdefault(node, []).append(Linear(self, f"the value on {node.port}", value, 0, 1, 0) if is_open else value)
+            inputs.setdefault(node, []).append(
+                Linear(self, f"the value on {node.port}", value, 0, 1, 0) if is_open else value
+            )
         passed: list[tuple[Node, Any]] = []
         with self.purity.watching():
             acting = resultant.select(due)
@@ -178,7 +182,11 @@ class Runner:
 
         def settled(time: Linear) -> Any:
             if not time.then and (runs_on or shown is not None):
-                return time.like(time.constant, Fraction(0), time.now) if runs_on else float(time.constant + time.now * shown)
+                return (
+                    time.like(time.constant, Fraction(0), time.now)
+                    if runs_on
+                    else float(time.constant + time.now * shown)
+                )
             return Unknown(self, "a time that was kept while no clock ran with it, as when a timer is paused")
 
         return settled
@@ -210,7 +218,9 @@ class Runner:
             return float(value)
         return value if isinstance(value, str) else None
 
-    def _state(self, source: State | None, timers: Mapping[int, Callable[[Linear], Any]], phases: tuple[str, ...]) -> State:
+    def _state(
+        self, source: State | None, timers: Mapping[int, Callable[[Linear], Any]], phases: tuple[str, ...]
+    ) -> State:
         running = {n for n, local in enumerate(source.members if source else ()) if local.runs_on and n not in timers}
 
         def settle(value: Any) -> Any:
@@ -238,7 +248,10 @@ class Runner:
         if len(self.states) > MAX_JOINT_STATES or self._work + self.purity.work > MAX_WORK:
             number = max(range(len(members)), key=lambda n: len(self._locals[n]))
             count = f"more than {MAX_JOINT_STATES:,} states together with the models coupled to it"
-            self._too_many(number, count if len(self.states) > MAX_JOINT_STATES else f"states of more than {MAX_WORK:,} values in all")
+            self._too_many(
+                number,
+                count if len(self.states) > MAX_JOINT_STATES else f"states of more than {MAX_WORK:,} values in all",
+            )
         return state
 
     def _frozen(self, freezer: Freezer, number: int, attributes: dict[str, Any]) -> Hashable:
@@ -247,7 +260,9 @@ class Runner:
         except (Opaque, RecursionError) as error:
             members = self.resultant.members
             self.resultant.culprit = members[number].path if number < len(members) else members[0].part
-            name = next((name for name, value in attributes.items() if not _is_plain(value, self._snapshots.shared)), "")
+            name = next(
+                (name for name, value in attributes.items() if not _is_plain(value, self._snapshots.shared)), ""
+            )
             what = error if isinstance(error, Opaque) else "a structure that is nested too deeply"
             uses = self.purity.codes_of(self._snapshots.models[number])
             raise Refusal(f"{self.purity.line_of([name], uses)} uses {name!r}, which holds {what}") from None

@@ -44,7 +44,9 @@ class Freezer:
         if kind is tuple:
             return (kind, *map(self, value))
         if kind is Linear:
-            return (float, float(value.constant)) if self._is_loose else (kind, value.subject, value.constant, value.then)
+            return (
+                (float, float(value.constant)) if self._is_loose else (kind, value.subject, value.constant, value.then)
+            )
         if kind is Unknown:
             return kind
         if id(value) in self._shared or isinstance(value, (type, enum.Enum, ModuleType)):
@@ -95,7 +97,9 @@ class Snapshots:
         return copy.deepcopy(list(map(pypdevs.own_attributes, self.models)), self._memo | {SETTLE: settle})
 
     def restore(self, snapshot: Snapshot) -> None:
-        for model, kept, attributes in zip(self.models, self._kept, copy.deepcopy(snapshot, dict(self._memo)), strict=True):
+        for model, kept, attributes in zip(
+            self.models, self._kept, copy.deepcopy(snapshot, dict(self._memo)), strict=True
+        ):
             fields = vars(model)
             for name in fields.keys() - kept:
                 del fields[name]

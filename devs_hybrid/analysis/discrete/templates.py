@@ -91,7 +91,9 @@ class _Sharing:
         tested = ((r, test.subject) for r in rounds for test in r.tests if test.subject.kind in (CLOCK, SINCE))
         # Those that must show the right time even in a passive state.
         self._read = {s for r, s in tested if s.kind == SINCE or r.source.members[s.key].deadline is None}
-        self._read |= {Subject(CLOCK, n) for s in self._places for n, m in enumerate(s.members) if m.runs_on and m.deadline is None}
+        self._read |= {
+            Subject(CLOCK, n) for s in self._places for n, m in enumerate(s.members) if m.runs_on and m.deadline is None
+        }
         cases: dict[tuple[int, Hashable, Cue | Input], list[tuple[Round, Effect | None]]] = {}
         for taken in rounds:
             for index, trigger, effect in self._shares(taken):
@@ -122,7 +124,9 @@ class _Sharing:
             resets += [clock] * (is_needed and not local.runs_on) + [since] * (since in self._read)
         return Effect(self._places[taken.target][index], tuple(resets))
 
-    def _arrows(self, index: int, source: Hashable, trigger: Any, cases: list[tuple[Round, Effect | None]]) -> list[Arrow]:
+    def _arrows(
+        self, index: int, source: Hashable, trigger: Any, cases: list[tuple[Round, Effect | None]]
+    ) -> list[Arrow]:
         arrows: list[Arrow] = []
         for effect in dict.fromkeys(effect for _, effect in cases if effect):
             ours, others = [r for r, e in cases if e == effect], [r for r, e in cases if e != effect]

@@ -61,7 +61,9 @@ def heard_outputs(cluster: Cluster, plant: Collection[Leaf]) -> set[Node]:
 def plant_inputs(cluster: Cluster, purpose: str) -> Iterator[tuple[Leaf, int, Input, Expr | None]]:
     """Each edge that sends to a cluster, by its leaf and index; what it sends; and the value, if that is measured."""
     wires: dict[Leaf, list[tuple[Node, str]]] = {}
-    for (leaf, port), drivers in sorted(cluster.inputs().items(), key=lambda item: cluster.port(item[0].leaf.name, item[0].port)):
+    for (leaf, port), drivers in sorted(
+        cluster.inputs().items(), key=lambda item: cluster.port(item[0].leaf.name, item[0].port)
+    ):
         if leaf.part.input_ports()[port] == "signal":
             raise ModelError(
                 f"{leaf.name}: {purpose} cannot follow the signal at its input {port!r}; send it events instead, "
@@ -76,7 +78,9 @@ def plant_inputs(cluster: Cluster, purpose: str) -> Iterator[tuple[Leaf, int, In
             values = [(node, _value(sender, edge, event, purpose)) for node, event in ends if event in edge.emit]
             measured = list({value for _, value in values if isinstance(value, sympy.Basic)})
             if len(measured) > 1:
-                raise ModelError(f"{sender.name}, {edge}: {purpose} follows one measured value to {cluster.name}, not two")
+                raise ModelError(
+                    f"{sender.name}, {edge}: {purpose} follows one measured value to {cluster.name}, not two"
+                )
             if values:
                 given = tuple((node, MEASURED if isinstance(value, sympy.Basic) else value) for node, value in values)
                 yield sender, index, given, measured[0] if measured else None

@@ -206,7 +206,9 @@ class Linear(Unknown):
             deadline = self.oracle.deadline(subject.key)
             if not gap.now and (limit < 0 or (deadline is not None and limit >= deadline)):
                 return ("<" in relation) == (limit >= 0)
-            return bool(self.oracle.refuse(f"compares {self.origin} at an earlier input, which no clock shows any more"))
+            return bool(
+                self.oracle.refuse(f"compares {self.origin} at an earlier input, which no clock shows any more")
+            )
         is_binary = all((number * 2**20).denominator == 1 for number in (self.constant, gap.constant, limit))
         return self.oracle.ask(Test(subject, relation, limit), not is_binary and (self.is_rounded or is_unknown(other)))
 

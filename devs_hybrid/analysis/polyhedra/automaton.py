@@ -137,6 +137,7 @@ class LinearAutomaton:
         return self.product.reader.misfit(where, condition, 'lets a free input stop time; use engine="flowpipe"')
 
     def _passages(self, places: Places, exempt: Exempt) -> list[Passage]:
+        rates = self.rates(places)  # first, since it refuses a model at once and many urgent edges take long
         horizon: Region = [between(CLOCK, None, {ONE: self.until})] if self.until is not None else [()]
         invariant = self.sets(both(self._invariant(places)[0], horizon))
         if self.borders:
@@ -149,7 +150,7 @@ class LinearAutomaton:
             calm = self.sets(complement(region))
             stay = _common(stay, calm)
             starts = starts if edge in exempt else _common(starts, calm)
-        return passages(self.rates(places), stay, starts, invariant)
+        return passages(rates, stay, starts, invariant)
 
     def _jumps(self, places: Places) -> list[Jump]:
         jumps = []

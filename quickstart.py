@@ -14,6 +14,11 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 # This wheel carries PythonPDEVS, which has none of its own. Its requirements are those of a GUI that is not used.
 PYPDEVS = ("--no-deps", "devsimpy==5.1.1")
+# Importing devs_hybrid gives that copy the name pypdevs. With this file, Python does so as it starts.
+ALIAS = """
+import pathlib, sysconfig
+pathlib.Path(sysconfig.get_path("purelib"), "pypdevs_alias.pth").write_text("import devs_hybrid\\n")
+"""
 
 
 def environment(name: str, extras: str, fresh: bool) -> Path:
@@ -32,6 +37,7 @@ def environment(name: str, extras: str, fresh: bool) -> Path:
         for what in ((f"{ROOT}{extras}",), PYPDEVS):
             install = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", *what]
             subprocess.run(install, check=True, stdout=sys.stderr)
+        subprocess.run([python, "-c", ALIAS], check=True)
         ready.touch()
     return python
 

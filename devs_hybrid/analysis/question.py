@@ -13,6 +13,7 @@ from ..expressions.parser import parse
 from ..expressions.symbolic import At, show
 from ..model.automaton import Automaton
 from ..model.discrete import Discrete, as_part
+from ..model.network import Network
 from ..model.parts import Part
 from ..model.script import Script
 from ..model.system import System
@@ -38,7 +39,7 @@ class Question:
         self.response = None if response is None else read_response(response)
         self.unsafe = self._safety = self.model.defaults.get("unsafe") if unsafe is None and not response else unsafe
         self.text, self._observer = "", ""
-        parts = [self.model] if isinstance(self.model, Automaton) else [leaf.part for leaf in System(self.model).leaves]
+        parts = [leaf.part for leaf in System(self.model).leaves] if isinstance(self.model, Network) else [self.model]
         self.is_timed = any(isinstance(part, Discrete) for part in parts) and all(map(_has_only_clocks, parts))
         if any(isinstance(part, Discrete) for part in parts):
             from .discrete.translation import translated
@@ -72,7 +73,6 @@ class Question:
                 )
         if run and self.model is not self.original:
             verdict.counterexample = self._replayed(run) or run
-            verdict.counterexample.unsafe = verdict.unsafe
         return verdict
 
     def _is_unsafe(self, run: Run) -> bool:

@@ -29,7 +29,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     spaceex = parser.add_argument_group("SpaceEx models")
     spaceex.add_argument("--config", metavar="FILE", help="the configuration (default: the .cfg of the same name)")
     spaceex.add_argument(
-        "--system", metavar="COMPONENT", help="the component to load, or one of several Modelica models"
+        "--system", metavar="COMPONENT", help="the component to load, or one of several Modelica models or DEVS classes"
     )
     spaceex.add_argument("--initially", metavar="STATES", help='the initial states, as in "x == 1 & loc(tank) == on"')
 
@@ -113,3 +113,14 @@ def bounds_option(items: list[str] | None) -> dict[str, tuple[float, float]] | N
             raise ModelError(f"--bounds: expected NAME=LOW:HIGH, not {quoted(f'{name}={text}')}")
         bounds[name] = (number(low, "--bounds"), number(high, "--bounds"))
     return bounds or None
+
+
+def add_response_argument(parser: argparse._ActionsContainer) -> None:
+    names = ("TRIGGER", "ANSWER", "WITHIN")
+    parser.add_argument(
+        "--response", nargs=3, metavar=names, help="whenever one condition holds, the other follows in time"
+    )
+
+
+def response_option(items: list[str] | None) -> tuple[str, str, float] | None:
+    return (items[0], items[1], number(items[2], "--response")) if items else None

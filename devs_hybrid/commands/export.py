@@ -8,7 +8,15 @@ from __future__ import annotations
 import argparse
 
 from ..errors import ModelError
-from .common import add_model_arguments, bounds_option, check_outputs, load_model, quantum_option
+from .common import (
+    add_model_arguments,
+    add_response_argument,
+    bounds_option,
+    check_outputs,
+    load_model,
+    quantum_option,
+    response_option,
+)
 
 _FORMATS = ("uppaal", "tchecker", "spaceex")
 
@@ -23,6 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--quantum", action="append", metavar="[NAME=]SIZE", help="between levels, for all or by name")
     group.add_argument("--bounds", action="append", metavar="NAME=LOW:HIGH", help="the range of a variable")
     group.add_argument("--covers", help="ode (the default) or qss: which trajectories are enclosed")
+    add_response_argument(group)
+    group.add_argument("--query", action="append", help='for UPPAAL, as in "E<> at(off) and T > 60"')
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -34,10 +44,14 @@ def execute(args: argparse.Namespace) -> int:
     path = Path(args.output or f"{model.name}.{'tck' if chosen == 'tchecker' else 'xml'}")
     check_outputs(args, path, path.with_suffix(".cfg") if chosen == "spaceex" and path.name else None)
     grid = {"quantum": quantum_option(args.quantum), "bounds": bounds_option(args.bounds), "covers": args.covers}
+    grid |= {"response": response_option(args.response)}
     grid = {name: value for name, value in grid.items() if value is not None}
     question = {name: value for name in ("unsafe", "until") if (value := getattr(args, name)) is not None}
     export = getattr(import_module(f"..formats.{chosen}", __package__), f"export_{chosen}")
+    if args.query and chosen != "uppaal":
+        raise ModelError("--query is for UPPAAL; ask the other tools with --unsafe")
     if chosen != "spaceex":
+        grid |= {"queries": args.query} if args.query else {}
         export(model, path, **grid, **question)
     elif grid:
         raise ModelError(f"--{next(iter(grid))} is for timed automata; SpaceEx gets the model as it is")

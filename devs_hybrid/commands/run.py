@@ -1,6 +1,6 @@
 """simulate a model
 
-Exits with 0 if the run finished or was Zeno, 1 if it blocked, 2 on an error and 130 after Ctrl-C.
+Exits with 0 if the run finished, was stopped or was Zeno, 1 if it blocked, 2 on an error and 130 after Ctrl-C.
 Files are written with whatever was computed."""
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from .common import add_model_arguments, add_simulation_arguments, check_outputs
 if TYPE_CHECKING:
     from ..simulation.run import Run
 
-_EXIT_CODES = {"finished": 0, "zeno": 0, "blocked": 1, "interrupted": 130}
+_EXIT_CODES = {"finished": 0, "stopped": 0, "zeno": 0, "blocked": 1, "interrupted": 130}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--record", nargs="*", metavar="NAME", help="keep only these variables; none keeps only switches"
     )
+    parser.add_argument("--stop", metavar="CONDITION", help="end the run as soon as this holds")
     parser.add_argument("--plot", metavar="FILE", help="save a plot (.png, .svg or .pdf)")
     parser.add_argument("--csv", metavar="FILE", help="save the trajectories")
+    parser.add_argument("--messages", metavar="FILE", help="save the messages of the discrete models, as CSV")
     parser.add_argument("--report", metavar="FILE", help="save an HTML page that shows every event")
     parser.add_argument("--trace", nargs="?", type=int, const=200, metavar="N", help="print the first N transitions")
     parser.add_argument("--certify", action="store_true", help="prove bounds on the states and the switch times")
@@ -37,9 +39,9 @@ def execute(args: argparse.Namespace) -> int:
     from ..simulation.simulate import simulate
 
     model = load_model(args)
-    check_outputs(args, args.csv, args.report, plot=args.plot)
+    check_outputs(args, args.csv, args.messages, args.report, plot=args.plot)
     try:
-        run = simulate(model, record=args.record, **simulation_options(args))
+        run = simulate(model, record=args.record, stop=args.stop, **simulation_options(args))
     except SimulationError as error:
         if error.run is not None:
             _deliver(error.run, args)
@@ -63,6 +65,8 @@ def _deliver(run: Run, args: argparse.Namespace) -> None:
     print(json.dumps(data, indent=2) if args.json else "\n\n".join(text))
     if args.csv:
         run.to_csv(args.csv)
+    if args.messages:
+        run.messages().to_csv(args.messages)
     if args.plot:
         plot(path=args.plot)
     if args.report:

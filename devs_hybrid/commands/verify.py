@@ -12,7 +12,15 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from ..errors import ModelError
-from .common import add_model_arguments, bounds_option, check_outputs, load_model, quantum_option
+from .common import (
+    add_model_arguments,
+    add_response_argument,
+    bounds_option,
+    check_outputs,
+    load_model,
+    quantum_option,
+    response_option,
+)
 
 if TYPE_CHECKING:
     from ..analysis.verdict import Verdict
@@ -25,6 +33,7 @@ _PLAIN_OPTIONS = "until max_seconds max_depth step aggregate deaggregate trim co
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
     parser.add_argument("--unsafe", metavar="CONDITION", help="by default the example's own, or that of the .cfg")
+    add_response_argument(parser)
     parser.add_argument("--engine", help="polyhedra, flowpipe, star or timed")
     parser.add_argument(
         "--until", type=float, metavar="TIME", help="the horizon; the flowpipe and star engines need one"
@@ -77,7 +86,13 @@ def execute(args: argparse.Namespace) -> int:
     if args.sets and args.engine not in (None, "polyhedra"):
         raise ModelError("--sets needs the polyhedra engine; use --range or --plot with the others")
     check_outputs(args, args.csv, plot=args.plot)
-    verdict = verify(model, args.unsafe, "polyhedra" if args.sets else args.engine, **options)
+    verdict = verify(
+        model,
+        args.unsafe,
+        "polyhedra" if args.sets else args.engine,
+        response=response_option(args.response),
+        **options,
+    )
     _print(verdict, args)
     if args.csv and verdict.counterexample:
         verdict.counterexample.to_csv(args.csv)
@@ -123,7 +138,7 @@ def _synthesize(model: Part, args: argparse.Namespace, options: dict[str, Any]) 
     from ..analysis.polyhedra import synthesize
 
     others = [name for name in options if name not in ("until", "max_depth", "max_seconds")]
-    others += [name for name in ("range", "plot", "axes", "csv", "sets") if getattr(args, name)]
+    others += [name for name in ("range", "plot", "axes", "csv", "sets", "response") if getattr(args, name)]
     others += ["engine"] if args.engine not in (None, "polyhedra") else []
     if others:
         raise ModelError(

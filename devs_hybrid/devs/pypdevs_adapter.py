@@ -94,6 +94,11 @@ def looks_classic(model: Any) -> bool:
         return False
 
 
+def has_run(model: Any) -> bool:
+    """Whether a simulator of PythonPDEVS has taken it in hand."""
+    return any(is_atomic(member) and getattr(member, "model_id", None) is not None for member in family(model))
+
+
 def check_static(model: Any) -> None:
     for member in family(model):
         if not type(member).modelTransition.__qualname__.startswith("BaseDEVS."):

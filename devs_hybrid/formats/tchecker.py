@@ -11,13 +11,12 @@ from ..analysis.timed.abstraction import network_to_export
 from ..analysis.timed.network import OUT_OF_RANGE, UNSAFE, Bound, Edge, Process, TimedNetwork
 from ..analysis.timed.terms import Lookup, Op, Term
 from ..files import PathLike, check_writable, write_text
-from ..model.parts import Part
 
 _EITHER = "error"  # the label of both goals: TChecker looks for states with all the labels that it is given
 
 
 def export_tchecker(
-    model: Part,
+    model: Any,
     path: PathLike,
     *,
     quantum: Any = None,
@@ -25,13 +24,14 @@ def export_tchecker(
     unsafe: Any = None,
     covers: str = "ode",
     until: float | None = None,
+    response: tuple[Any, Any, float] | None = None,
 ) -> None:
-    """Write the timed automata of `export_uppaal`, with the same options, for TChecker.
+    """Write the timed automata of `export_uppaal`, with the same options but `queries`, for TChecker.
 
     The model is safe if `tck-reach -a covreach -l error` finds no state.
     """
     check_writable(path)
-    network = network_to_export(model, unsafe, quantum, bounds, covers, until)
+    network = network_to_export(model, unsafe, response, (), quantum, bounds, covers, until)
     write_text(path, "\n".join(_Printer(network).lines()) + "\n")
 
 

@@ -48,9 +48,6 @@ class Segment:
         self.noise, self.band, self.kink = noise, band, kink
         self._latest: tuple[float, Polynomial, float] = (math.nan, coefficients, 0.0)
 
-    def __repr__(self) -> str:
-        return f"polynomial {self.coefficients} from t = {self.time:.9g}"
-
     def __call__(self, time: float) -> float:
         return value_at(self.coefficients, time - self.time)
 

@@ -208,7 +208,6 @@ def test_faults_end_the_run_clearly(fault, kernel):
 @pytest.mark.parametrize(
     "make, message",
     [
-        (lambda: dh.simulate(Script("s"), 1), "wrap it in dh.Discrete"),
         (lambda: 5 >> adder(), "'>>' joins parts and ports"),
         (lambda: dh.Discrete("counter"), "must be an Atomic or a PythonPDEVS model"),
         (lambda: dh.Discrete(Script), "building it raised TypeError"),

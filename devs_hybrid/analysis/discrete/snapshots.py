@@ -22,7 +22,8 @@ class Opaque(Exception):
 class Freezer:
     """Makes values hashable, so that two are equal only if no code could tell them apart. `work` counts its steps.
 
-    `shared` numbers the things that stand for themselves, by their ids. If it `is_loose`, a time that runs on counts as just begun.
+    `shared` numbers the things that stand for themselves, by their ids.
+    If it `is_loose`, a time that runs on counts as just begun.
     """
 
     def __init__(self, shared: Mapping[int, int], is_loose: bool = False) -> None:

@@ -24,7 +24,7 @@ OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 
 
 class Subject(NamedTuple):
-    """The `CLOCK` of a member, the time `SINCE` its last transition, or a plant's `VALUE` or whether that is a `TEXT`."""
+    """A member's `CLOCK`, the time `SINCE` its last transition, a plant's `VALUE`, or whether that is a `TEXT`."""
 
     kind: str
     key: Any = None

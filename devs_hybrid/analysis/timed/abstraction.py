@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
 from ...coupled.settings import one_of, positive
-from ...errors import ModelError, quoted
+from ...errors import ModelError
 from ...expressions.symbolic import TIME
 from ...model.parts import Part
 from .. import logic
 from ..logic import EVERYTHING, Logic, Positive
+from ..question import Question
 from .conditions import Tester
 from .coordinator import Coordinator
 from .enclosure import UNBOUNDED, Encloser
@@ -23,6 +24,7 @@ from .integrator import Integrator, Slopes
 from .layout import Layout, Timer
 from .network import OUT_OF_RANGE, UNSAFE, Location, Process, TimedNetwork
 from .problem import Problem
+from .queries import Asked, read_queries, translated
 from .resets import Resetter
 from .supervisor import Supervisor
 
@@ -34,7 +36,15 @@ _LEAST_TICKS = 50  # that the fastest variable takes for a quantum
 class Abstraction:
     """`network` is the result, whose integers are proven to fit. `layout` tells how to read its states."""
 
-    def __init__(self, problem: Problem, grids: Grids, clocks: list[Any], qss: bool, ticks: int | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        grids: Grids,
+        clocks: list[Any],
+        qss: bool,
+        ticks: int | None = None,
+        queries: Sequence[Asked] = (),
+    ) -> None:
         check_size(problem, grids)
         self.problem, self.grids, self.qss = problem, grids, qss
         self.layout = layout = Layout(problem, grids, clocks)
@@ -51,6 +61,7 @@ class Abstraction:
         network.processes = [coordinator.build(starts), *kept, *(Integrator(each).process for each in slopes)]
         if problem.property is not None or problem.until:
             network.processes.append(self._monitor(tester, coordinator.look))
+        network.queries = list(translated(queries, problem.asked, tester, coordinator))
         network.header = list(self._header())
         Ranges(network).prove()
 
@@ -134,6 +145,8 @@ class Abstraction:
         yield f"Clocks count ticks. One unit of the model's time is {text(self.layout.ticks)} ticks."
         if problem.property is not None:
             yield f"Unsafe: {problem.text}"
+        if texts := problem.resolved.texts:
+            yield f"Numbers stand for texts: {', '.join(f'{code} for {text!r}' for text, code in texts.items())}."
         kept = {TIME, *self.grids, *self.layout.clocks}
         if unused := [variable.name for k, variable in problem.variables.items() if variable.start and k not in kept]:
             yield f"Left out, since neither the property nor any edge depends on them: {', '.join(unused)}."
@@ -143,13 +156,24 @@ class Abstraction:
         yield from filter(None, [self.proposal, *self.layout.notes])
 
 
-def abstract(model: Part, unsafe: Any, quantum: Any, bounds: Any, covers: str, until: float | None) -> Abstraction:
-    """Check the options of the exporters and of `verify`, complete them from the model's defaults, and abstract."""
-    if not isinstance(model, Part):
-        raise ModelError(f"expected an Automaton or a Network, not {quoted(model)}; dh.load reads model files")
+def abstract(
+    model: Part,
+    unsafe: Any,
+    quantum: Any,
+    bounds: Any,
+    covers: str,
+    until: float | None,
+    queries: Sequence[Asked] = (),
+    text: str = "",
+) -> Abstraction:
+    """Check the options of the exporters and of `verify`, complete them from the model's defaults, and abstract.
+
+    `text` puts the property into other words.
+    """
     qss, defaults = one_of(covers, COVERS, "covers") == "qss", model.defaults
     horizon = None if until is None else positive(until, "until")
-    problem = Problem(model, defaults.get("unsafe") if unsafe is None else unsafe, horizon)
+    problem = Problem(model, defaults.get("unsafe") if unsafe is None else unsafe, horizon, _conditions(queries))
+    problem.text = text or problem.text
     if isinstance(bounds, dict) or bounds is None:
         bounds = {**defaults.get("bounds", {}), **(bounds or {})}
     planner = Planner(problem, defaults.get("quantum") if quantum is None else quantum, bounds, qss)
@@ -158,15 +182,23 @@ def abstract(model: Part, unsafe: Any, quantum: Any, bounds: Any, covers: str, u
             f"{model.name}: a timed abstraction takes at most {MAX_VARIABLES} quantized variables, not "
             f'{len(planner.needed)}; for a linear model, use engine="flowpipe"'
         )
-    return Abstraction(problem, planner.grids(), problem.needs(planner.bounds)[1], qss)
+    return Abstraction(problem, planner.grids(), problem.needs(planner.bounds)[1], qss, queries=queries)
 
 
-def network_to_export(model: Part, *options: Any) -> TimedNetwork:
+def network_to_export(
+    model: Any, unsafe: Any, response: Any, queries: Any, quantum: Any, bounds: Any, covers: str, until: float | None
+) -> TimedNetwork:
     """The network of `abstract`, with a warning to the exporter's caller if options were proposed."""
-    abstraction = abstract(model, *options)
+    asked = read_queries(queries)
+    question = Question(model, unsafe, response, "the export", _conditions(asked))
+    abstraction = abstract(question.model, question.unsafe, quantum, bounds, covers, until, asked, question.text)
     if abstraction.proposal:
         warnings.warn(f"{abstraction.proposal} Set quantum and bounds to choose your own.", stacklevel=3)
     return abstraction.network
+
+
+def _conditions(queries: Sequence[Asked]) -> list[str]:
+    return [condition for query in queries for condition in query.conditions]
 
 
 def _constant_rates(slopes: Slopes) -> list[Fraction]:

@@ -36,7 +36,7 @@ class Coordinator:
         }
         self.moved = {
             number: network.integer(f"{name}_has_switched", 0, 1, 0, f"{name} has taken an edge in this cascade")
-            for number in (self.receivers if self.repeats and self.problem.property is not None else ())
+            for number in (self.receivers if self.repeats and self.problem.is_watched else ())
             for name in [self.problem.processes[number].name]
         }
         self.emitted = network.channel("emitted", False, "an edge has been taken, and its events wait") if wires else ""
@@ -45,6 +45,12 @@ class Coordinator:
         )
         self.look = network.channel("look", False, "the monitor may look in mid-cascade") if self.moved else ""
         self._busy: str | None = None
+        self._passing: Term = False
+        self.at_rest = ""  # as a query says it
+
+    def shows_a_state(self) -> Term:
+        """For a query: the network is in a state of the model, at rest or in one that an automaton passes through."""
+        return any_of(self.at_rest, self._passing)
 
     def busy(self) -> str:
         if self._busy is None:
@@ -66,6 +72,7 @@ class Coordinator:
         """Call this after the supervisors are built."""
         start = self.network.location(self.process, "start", "committed", comment="it chooses the initial levels")
         waiting = self.network.location(self.process, "waiting")
+        self.at_rest = f"{self.process.name}.{waiting}"
         for name, grid in self.layout.grids.items():
             if ends := self.problem.variables[name].start:
                 level, (first, last) = self.layout.levels[name], grid.nearest(*ends)
@@ -89,7 +96,8 @@ class Coordinator:
         done = all_of(free, *(compare(flag, "==", 0) for flag in self.pending.values()))
         process.add(wave, waiting, done, send=self.layout.switched, updates=tuple(clear))
         leaving = (all_of(compare(flag, "==", 1), self._has_pending(number)) for number, flag in self.moved.items())
-        process.add(wave, wave, all_of(free, any_of(*leaving)), send=self.look)
+        process.add(wave, wave, passing := all_of(free, any_of(*leaving)), send=self.look)
+        self._passing = all_of(f"{process.name}.{wave}", passing)
         names = [f"to_{self.layout.supervisors[number].name}" for number in self.receivers[1:]] + [
             "chosen"
         ] * self.staged

@@ -194,7 +194,8 @@ class Planner:
         return min(low for low, _ in ends), max(high for _, high in ends)
 
     def _thresholds(self, name: Any) -> list[Fraction]:
-        leaves = (leaf for leaf in logic.leaves(self.problem.unsafe) if isinstance(leaf, logic.Positive))
+        conditions = (self.problem.unsafe, *self.problem.asked.values())
+        leaves = (leaf for each in conditions for leaf in logic.leaves(each) if isinstance(leaf, logic.Positive))
         return [Fraction(0)] * (name is TIME) + [t[2] for t in map(logic.threshold, leaves) if t and t[0] == name]
 
     def _seen(self, variable: Variable) -> list[Fraction]:

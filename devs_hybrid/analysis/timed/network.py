@@ -37,6 +37,14 @@ class Procedure(NamedTuple):
     comment: str = ""
 
 
+class Query(NamedTuple):
+    """A formula of UPPAAL's, with a `{}` for each of the `conditions`. Those may name clocks and locations too."""
+
+    form: str
+    conditions: tuple[Term, ...]
+    comment: str
+
+
 @dataclass(frozen=True)
 class Location:
     """`ceilings` bound clocks from above. Reaching a location with a `goal` ends a search."""
@@ -100,6 +108,7 @@ class TimedNetwork:
     channels: dict[str, bool] = field(default_factory=dict)  # whether each is a broadcast
     comments: dict[str, str] = field(default_factory=dict)  # on constants, tables, clocks and channels
     processes: list[Process] = field(default_factory=list)
+    queries: list[Query] = field(default_factory=list)  # beside those about the goals
     names: Names = field(default_factory=Names)
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -74,15 +74,20 @@ class Jump(NamedTuple):
 
 
 class Problem:
-    """`limits[process][location]` is a box that the process's own variables cannot leave while it is there."""
+    """`limits[process][location]` is a box that the process's own variables cannot leave while it is there.
 
-    def __init__(self, model: Part, unsafe: Any, until: float | None) -> None:
+    `asked` has the meaning of each condition in users' own queries.
+    """
+
+    def __init__(self, model: Part, unsafe: Any, until: float | None, asked: Iterable[str] = ()) -> None:
         self.model, self.resolved = model, Resolved(model, PURPOSE)
         self.name, self.processes = model.name, self.resolved.processes
         self.until = None if until is None else Fraction(str(exact(until)))
         self.property = None if unsafe is None else self.resolved.condition(unsafe)
         self.text = unsafe if isinstance(unsafe, str) or self.property is None else show(self.property)
         self.unsafe = logic.FALSE if self.property is None else logic.read(self.property)
+        self.asked = {source: logic.read(self.resolved.condition(source, "query")) for source in asked}
+        self.is_watched = self.property is not None or bool(self.asked)
         self.initially = logic.read(self.resolved.initially)
         self.inputs = {symbol(name): self._ends(ends, f"input {name}") for name, ends in self.resolved.inputs.items()}
         self.places = {at: (number, place) for number, p in enumerate(self.processes) for place, at in p.at.items()}
@@ -109,7 +114,7 @@ class Problem:
         return found if found and found[0] in self.clocks else None
 
     def conditions(self) -> Iterator[Logic]:
-        yield self.unsafe
+        yield from (self.unsafe, *self.asked.values())
         for invariants, jumps in zip(self.invariants, self.jumps, strict=True):
             yield from invariants.values()
             yield from (condition for jump in jumps for condition in (jump.possible, jump.certain))

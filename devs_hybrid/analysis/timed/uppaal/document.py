@@ -41,14 +41,15 @@ def uppaal_xml(network: TimedNetwork) -> str:
 
 
 def queries(network: TimedNetwork) -> list[tuple[str, str]]:
-    """Each formula, with its comment. If the first is satisfied, so is the second."""
+    """Each formula, with its comment. Those about the goals come first."""
     meanings = {
         (UNSAFE, OUT_OF_RANGE): "Satisfied: the model is safe. Otherwise the trace may or may not be a run of it.",
         (OUT_OF_RANGE,): "Satisfied: every variable stays within its bounds, so the network covers every run.",
     }
     found = [(network.goals(*kinds), comment) for kinds, comment in meanings.items() if network.goals(kinds[0])]
     formulas = [(" || ".join(f"{process}.{place}" for process, place in goals), comment) for goals, comment in found]
-    return [(f"A[] !({formula})", comment) for formula, comment in formulas] or [("A[] true", "There is no property.")]
+    own = [(query.form.format(*map(_term, query.conditions)), query.comment) for query in network.queries]
+    return [(f"A[] !({goal})", comment) for goal, comment in formulas] + own or [("A[] true", "There is no property.")]
 
 
 def _add(

@@ -41,7 +41,7 @@ class Host(Scheduled):
     def __init__(self, cluster: Cluster, heard: set[Node], turns: Turns, journal: Journal) -> None:
         super().__init__("discrete", journal)
         self.cluster, self.resultant, self._heard, self._turns = cluster, cluster.resultant(), heard, turns
-        self._inputs = {cluster.port(pin.leaf.name, pin.port): pin for pin in cluster.inputs()}
+        self.inputs = {cluster.port(k.name, port): Node(k.name, port, False) for k, port in cluster.inputs()}
         self._prefixes = {leaf.name: leaf.prefix for leaf in cluster.leaves}
         self._agenda, self._instant = Agenda(len(self.resultant.members)), 0.0
         self._events: list[tuple[float, Inputs]] = []
@@ -57,7 +57,7 @@ class Host(Scheduled):
     def external_transition(self, bag: Bag) -> None:
         by_sender: dict[str, tuple[float, Inputs]] = {}
         for port in sorted(bag):
-            node = Node(self._inputs[port].leaf.name, self._inputs[port].port, False)
+            node = self.inputs[port]
             for message in bag[port]:
                 if isinstance(message, Segment):
                     self._segments[node] = message

@@ -13,6 +13,7 @@ from ...errors import ModelError
 from ...expressions.symbolic import Range
 from ...expressions.written import Written
 from ...model.automaton import Automaton, Edge, Location
+from ...model.discrete import Discrete
 from ...model.network import Network
 from ...model.parts import Part
 from ..text import first
@@ -23,13 +24,28 @@ _MOST_LINES = 12  # of flows, resets or parameters in one label
 _MOST_UNIFORM = 60  # edges; a label on an edge is one more box to lay out
 
 
-def draw_automata(model: Part) -> Graph:
-    """Every automaton of a model. Blocks are left out of a network, unless they switch or it has nothing else."""
-    automata = {name: part for name, part in islice(_leaves(model, ""), MOST_WRITTEN) if isinstance(part, Automaton)}
-    if not automata:
-        raise ModelError(f"{model.name}: it holds no automaton; draw the view 'blocks' or 'devs'")
+def draw_automata(model: Part, reasons: list[str] | None = None) -> Graph:
+    """Every automaton of a model. Blocks are left out of a network, unless they switch or it has nothing else.
+
+    Discrete parts are state graphs. Why one has none goes to `reasons`, or else into the drawing.
+    """
+    parts = dict(islice(_leaves(model, ""), MOST_WRITTEN))
+    graph, missing = Graph(model.name, "a", nodesep=0.35, ranksep=0.3), []
+    if any(isinstance(part, Discrete) for part in parts.values()):
+        from .states import draw_state_graphs
+
+        missing = draw_state_graphs(graph, model)
+    automata = {name: part for name, part in parts.items() if isinstance(part, Automaton)}
+    if not (automata or graph.ids):
+        raise ModelError(
+            missing[0] if missing else f"{model.name}: it holds no automaton; draw the view 'blocks' or 'devs'"
+        )
+    for reason in missing:
+        if reasons is None:
+            graph.node(("missing", reason), label=table([row(reason, MUTED, 10)]), fillcolor="white")
+        else:
+            reasons.append(reason)
     automata = {name: part for name, part in automata.items() if part.edges or not is_block(part)} or automata
-    graph = Graph(model.name, "a", nodesep=0.35, ranksep=0.3)
     for name, automaton in reversed(automata.items()):  # Graphviz stacks frames from the bottom up
         with graph.cluster(name, _declarations(automaton)):
             _draw(graph, name, automaton)

@@ -16,6 +16,7 @@ from ...simulation.driver import plan_of
 from ...simulation.run import Grouped
 from ..text import first
 from ..trace.describe import port_name, role_of
+from ..trace.opened import Frame, Opened, StandIn
 from .dot import BLUE, INK, MOST_LAID_OUT, MUTED, Graph, feedback, row, table
 from .nesting import fitting_depth
 from .schematic.chain import in_rows
@@ -31,6 +32,7 @@ class Coupling(NamedTuple):
     source: Atomic
     port: str
     target: Atomic
+    input: str
 
 
 class Submodel(NamedTuple):
@@ -63,23 +65,24 @@ class _CouplingGraph(Graph):
         return rendered(elements, self.prefix, kind) if elements else super().render(kind)
 
 
-def compiled(model: Part, method: str | None, groups: Sequence[Grouped] = ()) -> Coupled:
+def compiled(model: Part, method: str | None, groups: Sequence[Grouped] = ()) -> Opened:
     """The coupled model as `simulate` builds it, except that inputs may be left open."""
     system = System(model, open_inputs=True)
     names, settings = signal_names(system), Settings(method)
     plan, recorded = plan_of(groups, names, settings), list(dict.fromkeys(names.values()))
-    return wired(system, settings, Journal(), recorded, plan).root
+    return Opened(wired(system, settings, Journal(), recorded, plan).root)
 
 
-def draw_coupling(top: Coupled | Submodel, depth: int | None = None, prefix: str = "d") -> Graph:
+def draw_coupling(top: Opened | Submodel, depth: int | None = None, prefix: str = "d") -> Graph:
     """One arrow bundles all couplings between two boxes, and names the output ports whose messages it carries.
 
     In `ids`, an atomic model has the box that shows or holds it, and a pair of them the arrow that joins those.
     """
-    if isinstance(top, Coupled):
-        routes = top.routes().items()
-        owners = {atomic: path.removesuffix(atomic.name) for path, atomic in top.atomics()}
-        top = Submodel(top, (), [Coupling(*output, target) for output, ends in routes for target, _ in ends], owners)
+    if isinstance(top, Opened):
+        owners = {atomic: path.removesuffix(atomic.name) for atomic, path in top.paths.items()}
+        owners |= {atomic: f"{path}." for atomic, path in top.paths.items() if isinstance(atomic, StandIn)}
+        couplings = [Coupling(*output, *end) for output, ends in top.routes.items() for end in ends]
+        top = Submodel(top.root, (), couplings, owners)
     if depth is None:
         depth = fitting_depth(top.model, lambda m: m.children if isinstance(m, Coupled) else None, _MOST_OPEN)
     graph = _CouplingGraph(top.model.name, prefix)
@@ -106,6 +109,12 @@ def draw_coupling(top: Coupled | Submodel, depth: int | None = None, prefix: str
     return graph
 
 
+def _label(coupling: Coupling) -> str:
+    """A user's model has names of its own for its inputs."""
+    is_renamed = isinstance(coupling.target, StandIn) and coupling.input != coupling.port
+    return port_name(coupling.port) + f" \u2192 {port_name(coupling.input)}" * is_renamed
+
+
 def _signal(port: str) -> str:
     return port[2:-1] if port.startswith("q(") else port
 
@@ -128,12 +137,12 @@ def _connect(
     for ends, couplings in bundles.items():
         is_routine = ends in entries or roles[ends] in ("level crossing", "integrator")
         is_labelled = len(bundles) <= (_MOST_ROUTINE_LABELLED if is_routine else _MOST_LABELLED)
-        ports = first(list(dict.fromkeys(port_name(coupling.port) for coupling in couplings)), 4)
+        ports = first(list(dict.fromkeys(map(_label, couplings))), 4)
         # Of two arrows between the same boxes one runs backwards, so the colour of a label tells which is its own.
         colour = "#cf7f6c" if ends in entries else "#2f7fc1" if ends in backwards else MUTED
         label = table([row(", ".join(ports), colour, 10)] if is_labelled else [])
         graph.edge(ends, *ends, ends in backwards, label=label, color=colour, penwidth=1 + (len(couplings) > 1))
-        graph.ids.update({(source, target): graph.ids[ends] for source, _, target in couplings})
+        graph.ids.update({(source, target): graph.ids[ends] for source, _, target, _ in couplings})
         graph.signals[graph.ids[ends]] = list(dict.fromkeys(owners[c.source] + _signal(c.port) for c in couplings))
 
 
@@ -145,7 +154,7 @@ def _place(
     boxes: dict[Atomic, Model],
     paths: dict[Model, tuple[str, ...]],
 ) -> None:
-    with graph.cluster(model.name):
+    with graph.cluster(model.name, model.ports if isinstance(model, Frame) else ()):
         for child in model.children:
             if isinstance(child, Coupled) and depth > 0:
                 _place(graph, child, (*path, child.name), depth - 1, boxes, paths)
@@ -153,8 +162,13 @@ def _place(
             paths[child] = (*path, child.name)
             if isinstance(child, Coupled):
                 atomics = [atomic for _, atomic in child.atomics()]
-                count = f"{len(atomics):,} atomic{'s' * (len(atomics) != 1)}"
+                size = sum(not isinstance(each, StandIn) or each.inner is not None for each in atomics)
+                count = f"{size:,} atomic{'s' * (size != 1)}"
                 graph.box(child, child.name, count, "#f3f4f6", penwidth=2)
+            elif isinstance(child, StandIn):
+                atomics = [child]
+                look = {"shape": "cds", "style": "filled"} if child.inner is None else {}
+                graph.box(child, child.name, "; ".join(child.ports), "#f3f4f6" if look else "#f3eefa", **look)
             else:
                 atomics = [child]
                 graph.box(child, child.name, "", _FILLS.get(role_of(child), "#f3f4f6"))

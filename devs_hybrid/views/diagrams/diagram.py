@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ...coupled.settings import one_of
+from ...devs.pypdevs_adapter import children
 from ...errors import ModelError, quoted, suggestion
 from ...files import PathLike, check_writable, replacing
 from ...model.automaton import Automaton
+from ...model.discrete import Discrete, as_part
 from ...model.parts import Part
 from ...simulation.run import Grouped, Run
 from .automaton import draw_automata
@@ -59,12 +62,13 @@ class Diagram:
 
 
 def diagram(
-    model: Part | Run, view: str | None = None, *, method: str | None = None, depth: int | None = None, **unknown: Any
+    model: Any, view: str | None = None, *, method: str | None = None, depth: int | None = None, **unknown: Any
 ) -> Diagram:
     """Draw a model.
 
     `view` is "automaton" for locations and edges, "blocks" for parts and wires, or "devs" for the atomic models that
-    it compiles to under `method`. The default is "automaton" for an automaton and "blocks" for anything else.
+    it compiles to under `method`. The default is "automaton" for an automaton and "blocks" for a network.
+    A user's DEVS model has its state graphs as "automaton", the default if it is atomic, and its couplings as "devs".
     `depth` is the number of levels of subsystems that are open: 0 closes all. By default a small model is open, and a
     large one closed. Given a run, it draws the DEVS view with the integrators that were chosen for it.
     """
@@ -75,10 +79,15 @@ def diagram(
         view, groups = view or "devs", model.groups
         method = method or (model.options.get("method") if view == "devs" else None)
         model = model.model
-    if not isinstance(model, Part):
+    if not isinstance(model := as_part(model), Part):
         raise ModelError(f"diagram: expected an Automaton, a Network or a block, not {quoted(repr(model))}")
     if depth is not None and (isinstance(depth, bool) or not isinstance(depth, numbers.Integral) or depth < 0):
         raise ModelError(f"diagram: depth counts the open levels of subsystems, from 0; it cannot be {quoted(depth)}")
+    if view is None and isinstance(model, Discrete):
+        view = "devs"
+        if (method, depth) == (None, None) and not children(model.instantiate()[0]):
+            with suppress(ModelError):
+                return Diagram(draw_automata(model), "automaton")
     if view is None:
         view = "automaton" if isinstance(model, Automaton) and not is_block(model) else "blocks"
     if one_of(view, VIEWS, "view") == "devs":

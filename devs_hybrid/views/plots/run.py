@@ -20,6 +20,7 @@ from ...simulation.run import Run
 from ..text import printable
 from .comparison import labelled_runs
 from .figures import ACCENT, LINE, axes_for, finish, literal, mark_violation
+from .timelines import draw_timeline
 
 MOST_PANELS = 8
 _MOST_LABELS = 12
@@ -31,15 +32,28 @@ _DASHES = ["-", "--", ":", "-."]
 def plot_run(
     run: Run, variables: Any, path: PathLike | None, quantized: bool, ax: Any, compare: Any, label: str | None
 ) -> Figure:
-    """One panel for each variable or list of them, or for each automaton if no variable was recorded."""
+    """One panel for each variable or list of them, or for each automaton if no variable was recorded.
+
+    Below those come the timelines of the discrete models.
+    """
     runs, leaves = labelled_runs(run, compare, label), System(run.model, open_inputs=True).leaves
     blocks = {leaf.name: leaf for leaf in leaves if hasattr(leaf.part, "caption")}
     inner = {b.qualified(port) for b in blocks.values() for port in b.part.output_ports() if not port.startswith("out")}
     # The locations of a source say nothing that its curve does not.
     sources = {name for name, leaf in blocks.items() if isinstance(leaf.part, Block) and not leaf.part.inputs}
     every = _panels(variables if variables is not None else [n for n in run if n not in inner] or run.variables)
-    panels = (every or [[name] for name in run.initial_locations])[: MOST_PANELS if variables is None else None]
-    if not panels:
+    phased = [name for name in run._phases[0] if name not in run]
+    timelines = [panel[0] for panel in every if len(panel) == 1 and panel[0] in phased]
+    if variables is None and (ax is None or not every):
+        # Those that stay in one phase give way to the others.
+        moving = {change.automaton for change in run._phases[1]}
+        timelines = ([name for name in phased if name in moving] or phased)[
+            : MOST_PANELS if ax is None else np.size(ax)
+        ]
+    every = [panel for panel in every if not (len(panel) == 1 and panel[0] in timelines)]
+    others = [[name] for name in run.initial_locations if not timelines or (variables is None and ax is None)]
+    panels = (every or others)[: MOST_PANELS if variables is None else None]
+    if not (panels or timelines):
         raise ModelError(f"{run.model.name}: the run has no variables and no locations to plot; print run.trace()")
     left_out = f" (the first {len(panels)} of {len(every)} variables)" if len(every) > len(panels) else ""
     if ax is not None and np.size(ax) == 1 and every:
@@ -48,10 +62,13 @@ def plot_run(
     owners: list[set[Any]] = [
         {owner_of(each, each[name].name) for each in runs.values() for name in panel} for panel in panels if every
     ]
-    figure, axes = axes_for(ax, path, len(panels), (8.0, 2.2 + 1.4 * len(panels)))
+    count = len(panels) + len(timelines)
+    figure, axes = axes_for(ax, path, count, (8.0, 2.2 + 1.4 * count))
+    for axis, name in zip(axes[len(panels) :], timelines, strict=True):
+        draw_timeline(axis, run, name)
     shades: dict[str, Any] = {}
     movers = {switch.automaton for switch in run.switches if switch.source != switch.target}
-    for axis, panel, automata in zip(axes, panels, owners or [{panel[0]} for panel in panels], strict=True):
+    for axis, panel, automata in zip(axes, panels, owners or [{panel[0]} for panel in panels], strict=False):
         automata = automata & (movers - sources) if every else automata
         if len(automata) == 1 and len(runs) == 1 and not axis.has_data():
             shade_locations(axis, run, automata.pop(), shades)
@@ -62,7 +79,7 @@ def plot_run(
         else:
             axis.set(ylabel=panel[0], yticks=[])
     _add_legends(None if ax is not None else figure, axes, shades, quantized, len(runs) > 1)
-    for axis, panel in zip(axes, panels, strict=True) if run.unsafe and every else ():
+    for axis, panel in zip(axes, panels, strict=False) if run.unsafe and every else ():
         for name in panel:
             mark_violation(axis, run.end_time, run[name](run.end_time), run.end_time)
     axes[-1].set_xlabel("time")

@@ -6,8 +6,11 @@ import math
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Hashable
+from heapq import merge
+from itertools import zip_longest
 from typing import Any
 
+from ...atomic.journal import Switch
 from ...simulation.run import Run
 from ..text import printable
 from ..trace.message_log import Message
@@ -53,8 +56,16 @@ class Events:
         self.observer = Observer(run, MOST_REPEATED, _Excerpts(run)) if run.options else None
         self.transitions = self.observer.transitions if self.observer else []
         self.models = {model: index for index, model in enumerate(self.observer.paths if self.observer else ())}
-        self.automata = {name: index for index, name in enumerate(run.initial_locations)}
-        self.locations = {name: {initial: 0} for name, initial in run.initial_locations.items()}
+        phases, changes = run._phases
+        self.automata = {name: index for index, name in enumerate(run.initial_locations | phases)}
+        self.locations = {name: {initial: 0} for name, initial in (run.initial_locations | phases).items()}
+        # A change of phase is a switch that has no edge.
+        taken = merge(zip_longest(run.switches, run.edges), zip_longest(changes, ()), key=lambda pair: pair[0].time)
+        self.changes: list[Switch] = []
+        self._edges: list[int | None] = []
+        for switch, edge in taken:
+            self.changes.append(switch)
+            self._edges.append(edge)
         self.switches: list[list[Any]] = []
         self._pool: dict[Hashable, int] = {}
         self.rows = self._merged()
@@ -76,22 +87,22 @@ class Events:
         rows = {step.number: self._row(step) for step in self.transitions}
         order = {number: (float(number), 0) for number in rows}
         taken_by, seen = self.observer.taken_by if self.observer else {}, Counter[str]()
-        for index, switch in enumerate(self.run.switches):
+        for index, switch in enumerate(self.changes):
             ordinal = seen[switch.automaton]
             seen[switch.automaton] += 1
             number = taken_by.get((switch.automaton, ordinal), 0)
             if number in rows and rows[number][1] is None:
                 rows[number][1] = self._switch(index, ordinal)
-            elif _is_sampled(index, len(self.run.switches)):
+            elif _is_sampled(index, len(self.changes)):
                 rows[-1 - index] = [min(switch.time, self.run.end_time), self._switch(index, ordinal)]
                 order[-1 - index] = (number or math.inf, index + 1)
         return [rows[key] for key in sorted(rows, key=order.__getitem__)]
 
     def _switch(self, index: int, ordinal: int) -> int:
-        switch, edges = self.run.switches[index], self.run.edges
+        switch = self.changes[index]
         known = self.locations[switch.automaton]
         ends = [known.setdefault(name, len(known)) for name in (switch.source, switch.target)]
-        self.switches.append([self.automata[switch.automaton], *ends, edges[index] if edges else None, ordinal])
+        self.switches.append([self.automata[switch.automaton], *ends, self._edges[index], ordinal])
         return len(self.switches) - 1
 
     def _row(self, step: Transition) -> list[Any]:

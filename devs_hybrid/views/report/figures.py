@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable, Hashable
 from typing import Any
 
-from ...devs.models import Coupled
 from ...errors import Error
 from ...model.automaton import Automaton
 from ...model.network import Network
@@ -16,6 +15,7 @@ from ..diagrams.devs import draw_coupling
 from ..diagrams.dot import Picture
 from ..diagrams.schematic.sheet import Schematic
 from ..text import markup
+from ..trace.opened import Opened
 
 MOST_SHEETS = 200  # of one view
 
@@ -27,7 +27,7 @@ class Figures:
     box, if it has one, and `probes` the signals of each wire.
     """
 
-    def __init__(self, run: Run, root: Coupled | None) -> None:
+    def __init__(self, run: Run, root: Opened | None) -> None:
         self._run = run
         self.html: dict[str, str] = {}
         self.notes: list[str] = []
@@ -36,8 +36,10 @@ class Figures:
         self.probes: dict[str, list[str]] = {}
         if isinstance(run.model, Network):
             self._add("blocks", run.model, Schematic)
-        if isinstance(run.model, Automaton) or run.switches:
-            self._add("automaton", run.model, lambda model, prefix: draw_automata(model))
+        if isinstance(run.model, Automaton) or run.switches or run.discrete:
+            reasons: list[str] = []
+            self._add("automaton", run.model, lambda model, prefix: draw_automata(model, reasons))
+            self.notes += [f"A state graph is left out. {reason}." for reason in reasons]
         if root:
             self._add("devs", root, draw_coupling)
 

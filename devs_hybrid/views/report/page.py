@@ -23,7 +23,7 @@ _TITLES = {"automaton": "Locations", "blocks": "Parts and wires", "devs": "DEVS 
 def write_report(run: Run, path: PathLike) -> None:
     check_writable(path)
     events = Events(run)
-    figures = Figures(run, events.observer.root if events.observer else None)
+    figures = Figures(run, events.observer.opened if events.observer else None)
     data = {
         "end": run.end_time,
         "automata": _automata(run, events, figures),
@@ -37,12 +37,13 @@ def write_report(run: Run, path: PathLike) -> None:
         "probes": figures.probes,
     }
     figure = Template(asset("figure.html"))
+    titles = _TITLES | ({"automaton": "States"} if run.discrete else {})
     page = Template(asset("report.html")).substitute(
         name=markup(run.model.name),
         status=markup(run.status),
         summary=markup(repr(run).removeprefix(f"{run.model.name}: {run.status}").strip()),
         notes="\n".join(f"<p>{markup(note, 2000)}</p>" for note in _notes(run, events) + figures.notes),
-        figures="\n".join(figure.substitute(view=v, title=_TITLES[v], sheets=s) for v, s in figures.html.items()),
+        figures="\n".join(figure.substitute(view=v, title=titles[v], sheets=s) for v, s in figures.html.items()),
         # With no "<" in it, no text can end the script element.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         style=asset("report.css"),
@@ -56,7 +57,7 @@ def asset(name: str) -> str:
 
 
 def _automata(run: Run, events: Events, figures: Figures) -> list[dict[str, Any]]:
-    counts = Counter(switch.automaton for switch in run.switches)
+    counts = Counter(switch.automaton for switch in events.changes)
     edges: dict[str, dict[int, list[str]]] = {}
     for key, elements in figures.ids.items():
         if isinstance(key, tuple) and key[0] == "edge":
@@ -95,8 +96,8 @@ def _notes(run: Run, events: Events) -> list[str]:
             f"A long run: the page holds {len(kept):,} of its transitions, in stretches{among} that are marked under "
             "the slider. Between them the plots may be outlines, whose values are marked \u2248."
         )
-    if len(events.switches) < len(run.switches):
-        notes.append(f"The page holds {len(events.switches):,} of the {len(run.switches):,} switches.")
+    if len(events.switches) < len(events.changes):
+        notes.append(f"The page holds {len(events.switches):,} of the {len(events.changes):,} switches.")
     if len(run.signals) > MOST_SIGNALS:
         notes.append(f"The first {MOST_SIGNALS} of {len(run.signals):,} variables are listed; record= chooses others.")
     return [note for note in notes if note]

@@ -23,6 +23,7 @@ from ...simulation.run import Run
 from .agreement import STOPPED, TOLERANCE, parting_time
 from .describe import State, duration, instant, state_of
 from .message_log import Message, MessageLog
+from .opened import Opened, StandIn
 
 KINDS = ("internal", "external", "confluent")
 
@@ -48,31 +49,31 @@ class Observer:
     """Repeats up to `most` transitions of a run, and keeps in `transitions` those that are `wanted`.
 
     `wanted` gets the coordinator's count of transitions and the time. `taken_by` gives the number of the transition
-    that took an automaton's nth switch. `is_cut_short` says that the run has more transitions, and `warning` that the
+    that took the nth switch of an automaton, or change of a phase.
+    `is_cut_short` says that the run has more transitions, and `warning` that the
     repeat went another way; what it did from there on is dropped.
     """
 
     def __init__(self, run: Run, most: int, wanted: Callable[[int, float], bool] = lambda *_: True) -> None:
         groups = [] if run.discrete else run.groups
         simulation = Simulation(run.model, record=list(run.signals), kernel="builtin", groups=groups, **run.options)
-        self.root = simulation.setup.root
-        self.paths = {
-            atomic: (path.rpartition(".")[0] or self.root.name) if isinstance(atomic, Host) else path
-            for path, atomic in self.root.atomics()
-        }
+        self.opened = Opened(simulation.setup.root)
+        self.paths = self.opened.paths
         self.transitions: list[Transition] = []
         self.taken_by: dict[tuple[str, int], int] = {}
         self.is_cut_short, self.warning = False, ""
         self._run, self._journal, self._most, self._wanted = run, simulation.journal, most, wanted
-        self._log = MessageLog(self.root)
+        self._log = MessageLog(self.opened.routes)
         self._number = self._coordinated = 0
         self._busy: set[Atomic] = set()
         self._has_stopped = False
         self._switched: Counter[str] = Counter()
-        for atomic in self.paths:
-            self._wrap(atomic, atomic)
-            if isinstance(atomic, Host):
-                self._wrap(atomic.guest, atomic)
+        self._switches_seen = 0
+        self._latest: dict[str, int] = {}  # the number of each model's latest transition
+        for model in (*self.paths, *self.opened.hosts):
+            if (observed := model.inner if isinstance(model, StandIn) else model) is not None:
+                self._wrap(observed, model)
+        self._watch_phases()
         self._repeat(simulation)
 
     def _repeat(self, simulation: Simulation) -> None:
@@ -92,14 +93,28 @@ class Observer:
                 "The model was changed since, or its Python code keeps a state or draws unseeded random numbers."
             )
 
+    def _watch_phases(self) -> None:
+        note_phase = self._journal.log.note_phase
+
+        def watched(time: float, path: str, phase: str) -> bool:
+            if (is_new := note_phase(time, path, phase)) and not self._has_stopped:
+                self._note_switch(path, self._latest.get(path, self._number))
+            return is_new
+
+        vars(self._journal.log)["note_phase"] = watched
+
+    def _note_switch(self, name: str, number: int) -> None:
+        self.taken_by[name, self._switched[name]] = number
+        self._switched[name] += 1
+
     def _wrap(self, observed: Atomic, model: Atomic) -> None:
-        """Watch `observed`, which is the coordinator's `model` or the user's model inside it."""
+        """Watch `observed`, which is the `model` that is shown, or the user's model for which that stands."""
         output, time_advance = observed.output, observed.time_advance
 
         def watched_output() -> Bag:
             bag = output()
-            if observed not in self._busy:
-                self._log.note_output(observed, bag, is_coordinated=observed is model)
+            if model not in self._busy:
+                self._log.note_output(model, bag)
             return bag
 
         def watched_time_advance() -> float:
@@ -116,32 +131,30 @@ class Observer:
         transition, is_shown = getattr(observed, kind), not isinstance(observed, Host)
 
         def watched(*arguments: Any, **named: Any) -> None:
-            if observed in self._busy or self._has_stopped:  # a confluent transition may call the other two
+            if model in self._busy or self._has_stopped:  # a confluent transition may call the other two
                 return transition(*arguments, **named)
-            if observed is model:
-                self._coordinated += 1
-                self._log.note_input(model, arguments[-1] if arguments else {})
+            self._coordinated += observed is model
             self._number += is_shown
             is_kept = self._goes_on(observed.now) and is_shown and self._wanted(self._coordinated, observed.now)
             step = self._begin(observed, model, kind, arguments) if is_kept else None
-            if is_shown:
-                self._log.forget(model)
-            self._busy.add(observed)
+            self._log.note_transition(model, arguments[-1] if arguments else {})
+            self._latest[self.paths.get(model, "")] = self._number
+            self._busy.add(model)
             transition(*arguments)
-            self._busy.remove(observed)
+            self._busy.remove(model)
             if step:
                 step.after = state_of(observed, observed.now)
                 self.transitions.append(step)
-            for switch in self._journal.switches[len(self.taken_by) :]:
-                self.taken_by[switch.automaton, self._switched[switch.automaton]] = self._number
-                self._switched[switch.automaton] += 1
+            for switch in self._journal.switches[self._switches_seen :]:
+                self._switches_seen += 1
+                self._note_switch(switch.automaton, self._number)
 
         return watched
 
     def _goes_on(self, now: float) -> bool:
         """Stop at the limit, and where the run itself was cut off: by Ctrl-C, or amid the switches of a Zeno point."""
         run = self._run
-        is_piling_up = run.status == "zeno" and len(self.taken_by) > len(run.switches)
+        is_piling_up = run.status == "zeno" and self._switches_seen > len(run.switches)
         is_past = is_piling_up or instant(now) > run.end_time * (1.0 + TOLERANCE)
         if is_past or self._number > self._most:
             self._journal.halts.append(Halt(min(now, self._journal.until), STOPPED, ""))
@@ -150,7 +163,7 @@ class Observer:
 
     def _begin(self, observed: Atomic, model: Atomic, kind: str, arguments: Sequence[Any]) -> Transition:
         now, log = observed.now, self._log
-        sent = [] if kind == "external" else log.sent(observed, model)
+        sent = [] if kind == "external" else log.sent(model, now)
         received = log.received(model, arguments[-1] if arguments else {}, now)
         elapsed = duration(arguments[0], now) if kind == "external" else ""
         time, before = min(instant(now), self._run.end_time), state_of(observed, now)

@@ -6,12 +6,15 @@ import inspect
 import runpy
 import sys
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from ..devs import pypdevs_adapter as pypdevs
+from ..devs import pypdevs_library
 from ..devs.models import Atomic
 from ..errors import Error, ModelError, suggestion
 from ..model.discrete import Discrete, as_part
@@ -38,10 +41,9 @@ def load_python(file: Path, chosen: str | None) -> Part:
 
 
 def _run(file: Path) -> dict[str, Any]:
-    folder = str(file.resolve().parent)
-    sys.path.insert(0, folder)
     try:
-        return runpy.run_path(str(file), run_name=_MODULE)
+        with _importing_from(file.resolve().parent):
+            return runpy.run_path(str(file), run_name=_MODULE)
     except SyntaxError as error:
         remedy = "; save it as UTF-8" if "null bytes" in error.msg or "decode" in error.msg else ""
         raise ModelError(f"{error.filename or file}, line {error.lineno or 1}: {error.msg}{remedy}") from error
@@ -49,8 +51,24 @@ def _run(file: Path) -> dict[str, Any]:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)]
         what = str(error) if isinstance(error, Error) else f"{type(error).__name__}: {error}"
         raise ModelError(f"{file}{f', line {lines[-1]}' if lines else ''}: {what}") from error
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """A file there such as queue.py hides Python's own module from the model, but not from our libraries."""
+    hiding = [path.stem for path in folder.glob("*.py") if path.stem in sys.stdlib_module_names]
+    if hiding:
+        pypdevs_library.find()
+        import_module("networkx")
+    hidden = {name: sys.modules.pop(name) for name in hiding if name in sys.modules}
+    sys.path.insert(0, str(folder))
+    try:
+        yield
     finally:
-        sys.path.remove(folder)
+        sys.path.remove(str(folder))
+        for name in hiding:
+            sys.modules.pop(name, None)
+        sys.modules.update(hidden)
 
 
 def _is_model(thing: Any) -> bool:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import html
 
+from ..model.discrete import Discrete
+
 
 def printable(text: object, limit: int = 240) -> str:
     """One line of at most `limit` characters, with control characters written as escapes."""
@@ -22,3 +24,8 @@ def first(lines: list[str], most: int, total: int | None = None) -> list[str]:
     """At most `most` lines; the last then says how many of the `total` are left out."""
     total = len(lines) if total is None else total
     return lines if total <= most else [*lines[: most - 1], f"... and {total - most + 1:,} more"]
+
+
+def short_path(path: str, model: object) -> str:
+    """The paths in a coupled DEVS model that stands alone all start with its name, which says nothing."""
+    return path.removeprefix(f"{model.name}.") if isinstance(model, Discrete) else path

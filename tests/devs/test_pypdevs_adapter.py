@@ -162,11 +162,12 @@ def test_faults_are_named(kernel):
         dh.Discrete(Dynamic("g", 1))
     with pytest.raises(dh.ModelError, match="did you mean 'job'"):
         dh.Discrete(Generator("g", 1))["jobs"]
+    with pytest.raises(dh.SimulationError, match="t = 1: g: .*classic=True"):
+        dh.simulate(dh.Discrete(Generator("g", 1, classic=True), classic=False), 2, kernel=kernel)
     for model, message in [
-        (Generator("g", 1, classic=True), "t = 1: g: .*classic=True"),
         (Generator("g", 0), "t = 0: g: .*time stood still"),
         (Generator("g", -1), "g: a time advance must be"),
-        (Shop(1, ["slow"], False), "t = 1: shop: a time advance must be"),
+        (Shop(1, ["slow"], False), "t = 1: shop.line.s0: a time advance must be"),
     ]:
         with pytest.raises(dh.SimulationError, match=message):
             dh.simulate(dh.Discrete(model), 2, kernel=kernel)

@@ -155,6 +155,9 @@ class Purity:
                 pending += [type(thing), *(getattr(thing, "__dict__", {}).values() if is_open else ())]
 
     def _is_user_class(self, kind: type) -> bool:
+        files = (each.__code__.co_filename for each in vars(kind).values() if isinstance(each, FunctionType))
+        if any(file.endswith(".py") and not is_library(file) for file in files):
+            return True  # its module may bear the name of a standard one
         module = sys.modules.get(kind.__module__)
         is_built_in = kind.__module__.partition(".")[0] in sys.stdlib_module_names | _FRAMEWORKS
         filename = getattr(module, "__file__", None)

@@ -7,9 +7,11 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ...expressions.symbolic import TIME
+from ...model.system import Flat
 from .. import logic
 from . import terms
 from .grids import EXACT, MOVING, Grid, Grids, text
+from .names import Names
 from .network import Assignment, Process, TimedNetwork
 from .problem import Problem
 from .terms import Term
@@ -40,7 +42,9 @@ class Layout:
     """Users' names are handed out first, so that they are the ones that stay as they are."""
 
     def __init__(self, problem: Problem, grids: Grids, timed: Sequence[Any]) -> None:
-        self.problem, self.grids, self.network = problem, grids, TimedNetwork(problem.name)
+        # The paths in a coupled DEVS model that stands alone all start with its name.
+        names = Names(f"{problem.name}." if isinstance(problem.model, Flat) else "")
+        self.problem, self.grids, self.network = problem, grids, TimedNetwork(problem.name, names=names)
         self.notes: list[str] = []
         self.ticks = Fraction(1)  # in a unit of time
         self.levels = {name: self._level(name, grid) for name, grid in grids.items()}

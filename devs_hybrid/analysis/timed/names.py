@@ -25,14 +25,18 @@ _LONGEST = 50
 
 
 class Names:
-    """Hands out identifiers. One that is reserved or taken gets an underscore, and then a number."""
+    """Hands out identifiers. One that is reserved or taken gets an underscore, and then a number.
 
-    def __init__(self) -> None:
+    A `prefix` is left out.
+    """
+
+    def __init__(self, prefix: str = "") -> None:
+        self._prefix = prefix
         self._scopes: dict[str, set[str | None]] = {}
 
     def fresh(self, wish: str, scope: str | None = None) -> str:
         """Names in different scopes may be equal, but none hides a global one."""
-        stem = "".join(map(_ascii, wish))[:_LONGEST]
+        stem = "".join(map(_ascii, wish.removeprefix(self._prefix)))[:_LONGEST]
         stem = name = stem if stem[:1].isalpha() else f"n{stem}"
         attempt = 1
         while name in _RESERVED or self._clashes(name, scope):

@@ -35,7 +35,7 @@ def draw_state_graphs(graph: Graph, model: Part) -> list[str]:
     reasons = []
     for cluster in reversed(clusters(System(model, open_inputs=True).leaves)):
         try:
-            exploration = _explored(cluster)
+            exploration, is_whole = _explored(cluster)
         except ModelError as error:
             reasons.append(str(error))
             continue
@@ -47,13 +47,14 @@ def draw_state_graphs(graph: Graph, model: Part) -> list[str]:
                 continue
             is_deaf = member.model is member.atomic and not cluster.parts[member.part].input_ports()
             hints = [_HINT] if is_deaf and type(member.model).external is not Atomic.external else []
+            hints += [] if is_whole else ["without the inputs that are not wired, whose effect cannot be followed"]
             with graph.cluster(member.path, hints):
                 _draw(graph, exploration, number, states)
     return reasons
 
 
-def _explored(cluster: Cluster) -> Exploration:
-    """With any message on the inputs that are open or carry a signal, if the models can be followed with those."""
+def _explored(cluster: Cluster) -> tuple[Exploration, bool]:
+    """With any message on the inputs that are open or carry a signal. Tells whether those could be followed."""
     ports = {Node(pin.leaf.name, pin.port, False): pin.port in pin.leaf.drivers for pin in cluster.inputs()}
     try:
         known = list(dict.fromkeys(given for _, _, given, _ in plant_inputs(cluster, _PURPOSE)))
@@ -62,11 +63,11 @@ def _explored(cluster: Cluster) -> Exploration:
         known, loose = [], list(ports)
     anything: list[Input] = [((node, ANYTHING),) for node in loose]
     try:
-        return Exploration(cluster, [*known, *anything], lambda _: False, _PURPOSE)
+        return Exploration(cluster, [*known, *anything], lambda _: False, _PURPOSE), True
     except ModelError:
         if not loose or any(ports[node] for node in loose):
             raise
-    return Exploration(cluster, known, lambda _: False, _PURPOSE)
+    return Exploration(cluster, known, lambda _: False, _PURPOSE), False
 
 
 def _draw(graph: Graph, exploration: Exploration, number: int, states: dict[int, Local]) -> None:
@@ -83,10 +84,16 @@ def _draw(graph: Graph, exploration: Exploration, number: int, states: dict[int,
     graph.edge(
         ("initial", path), point, nodes[initial], label=table([row(f"e = {float(start):.9g}", MUTED, 10)] * bool(start))
     )
+    # An input that can come at any time would double the arrows, with what follows from the others anyway.
+    kind_of_model = type(exploration.resultant.members[number].model)
+    confluent = getattr(kind_of_model, "confTransition", None) or kind_of_model.confluent
+    is_implied = confluent.__qualname__ in ("Atomic.confluent", "AtomicDEVS.confTransition")
     arrows: dict[Arrow, dict[str, None]] = {}
     for taken in (taken for taken in exploration.rounds if number in taken.steps):
         step = taken.steps[number]
         kind = "external" if not step.is_acting else "confluent" if step.heard else "internal"
+        if kind == "confluent" and is_implied and taken.input:
+            continue
         arrow = Arrow(taken.source.members[number].outline, taken.target.members[number].outline, kind)
         arrows.setdefault(arrow, {})[" ".join(_words(exploration, taken, number))] = None
     backwards = feedback([(-1, initial), *(arrow[:2] for arrow in arrows)])

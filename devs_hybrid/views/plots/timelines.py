@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...simulation.run import Run
-from ..text import printable
+from ..text import printable, short_path
 from .figures import LINE, literal
 
 _MOST_NAMED = 10  # phases on the axis
@@ -24,4 +24,5 @@ def draw_timeline(axis: Any, run: Run, path: str) -> None:
     named = range(0, len(phases), -(-len(phases) // _MOST_NAMED))
     axis.set_yticks(named, [literal(printable(phases[number], 24)) for number in named])
     axis.set_ylim(len(phases) - 0.5, -0.5)
-    axis.set_ylabel(literal(path.replace(".", ".\n") if len(path) > 16 else path))
+    name = short_path(path, run.model)
+    axis.set_ylabel(literal(name.replace(".", ".\n") if len(name) > 16 else name))

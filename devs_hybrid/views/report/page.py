@@ -10,7 +10,7 @@ from typing import Any
 
 from ...files import PathLike, check_writable, write_text
 from ...simulation.run import Run
-from ..text import markup, printable
+from ..text import markup, printable, short_path
 from ..trace.listing import UNTRACED
 from .curves import MOST_SIGNALS, curves
 from .events import MOST_REPEATED, Events
@@ -64,7 +64,7 @@ def _automata(run: Run, events: Events, figures: Figures) -> list[dict[str, Any]
             edges.setdefault(key[1], {})[key[2]] = elements
     return [
         {
-            "name": name,
+            "name": short_path(name, run.model),
             "locations": list(locations),
             "nodes": [figures.ids.get(("location", name, location), []) for location in locations],
             "edges": edges.get(name, {}),
@@ -77,7 +77,11 @@ def _automata(run: Run, events: Events, figures: Figures) -> list[dict[str, Any]
 
 def _models(events: Events, figures: Figures) -> list[dict[str, Any]]:
     return [
-        {"name": printable(path), "nodes": figures.ids.get(model, []), "boxes": figures.boxes_around(path)}
+        {
+            "name": printable(short_path(path, events.run.model)),
+            "nodes": figures.ids.get(model, []),
+            "boxes": figures.boxes_around(path),
+        }
         for model, path in (events.observer.paths.items() if events.observer else ())
     ]
 

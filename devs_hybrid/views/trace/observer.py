@@ -113,7 +113,7 @@ class Observer:
 
         def watched_output() -> Bag:
             bag = output()
-            if model not in self._busy:
+            if model not in self._busy and not isinstance(model, Host):
                 self._log.note_output(model, bag)
             return bag
 

@@ -258,7 +258,7 @@ def test_hostile_text_stays_text(student):
     student.opens(run)
     assert HOSTILE in student.text("#notes")
     student.types_time(2)
-    assert student.locations() == ["__proto__"]
+    assert student.all(".location")[0] == "__proto__"
     student.page.select_option("#follow", label="queue.generator")
     student.click("#first")
     assert HOSTILE in student.text("dd.state") and "</script><img" in student.text("dd.output")

@@ -196,7 +196,7 @@ class Exploration:
             number = next(n for n, step in taken.steps.items() if step.is_acting)
             self.resultant.culprit = self.resultant.members[number].path
             raise Refusal(
-                f"it returns to the phase {taken.source.members[number].phase!r} for ever while time stands still; "
+                f"it can return to the phase {taken.source.members[number].phase!r} for ever while time stands still; "
                 "give it a positive time advance before it answers or repeats itself"
             )
 

@@ -82,6 +82,7 @@ class Runner:
         self._snapshots = Snapshots([*members, *coupled])
         functions = [*(timeline.function for timeline in resultant.timelines), *resultant.translations()]
         self.purity = Purity([*members, *coupled, *filter(None, functions)], self._snapshots.shared)
+        self.due: dict[int, Fraction] = {}
         self.states: dict[Hashable, State] = {}
         self._locals: list[dict[Hashable, Local]] = [{} for _ in members]
         self._outlines: dict[Hashable, int] = {}
@@ -117,7 +118,7 @@ class Runner:
     def run(self, source: State, given: Input, tests: Sequence[Test]) -> Round | None:
         """None if nothing happens. `tests` grows as they are answered."""
         resultant, self._deadlines = self.resultant, [local.deadline for local in source.members]
-        due = [n for n, end in enumerate(self._deadlines) if end is not None and self._is_due(n, end)]
+        due = self.due = {n: end for n, end in enumerate(self._deadlines) if end is not None and self._is_due(n, end)}
         if not (due or given):
             return None
         self._restore(source)

@@ -38,6 +38,7 @@ class Test(NamedTuple):
 
 class Oracle(Protocol):
     is_naming: bool
+    due: dict[int, Fraction]  # the deadlines that end in this round, by member
 
     def ask(self, test: Test, is_rounded: bool) -> bool: ...
     def deadline(self, member: int) -> Fraction | None: ...
@@ -206,6 +207,9 @@ class Linear(Unknown):
             deadline = self.oracle.deadline(subject.key)
             if not gap.now and (limit < 0 or (deadline is not None and limit >= deadline)):
                 return ("<" in relation) == (limit >= 0)
+            if not gap.now and (due := self.oracle.due.get(subject.key)) is not None:  # so x - p is `due - p`
+                since = Linear(self.oracle, self.origin, subject, Fraction(0), 1, -1, is_rounded=True)
+                return since.compare(_MIRRORED[relation], due - limit)
             return bool(
                 self.oracle.refuse(f"compares {self.origin} at an earlier input, which no clock shows any more")
             )

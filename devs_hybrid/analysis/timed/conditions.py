@@ -96,13 +96,16 @@ class Tester:
 
 
 def _product(parts: list[list[Case]], where: str) -> list[Case]:
-    if math.prod(map(len, parts)) > MAX_CASES:
-        raise ModelError(f"{where}: its tests of clocks split into more than {MAX_CASES} cases; simplify it")
-    return [
-        Case(terms.all_of(*(case.test for case in cases)), bounds)
-        for cases in itertools.product(*parts)
-        if (bounds := _tightest([bound for case in cases for bound in case.bounds])) is not None
-    ]
+    """Factor by factor, since most combinations of bounds contradict or repeat each other."""
+    tests: dict[tuple[Bound, ...], Term] = {(): True}
+    for part in parts:
+        so_far, tests = tests, {}
+        for (before, test), case in itertools.product(so_far.items(), part):
+            if (bounds := _tightest([*before, *case.bounds])) is not None:
+                tests[bounds] = terms.any_of(tests.get(bounds, False), terms.all_of(test, case.test))
+        if len(tests) > MAX_CASES:
+            raise ModelError(f"{where}: its tests of clocks split into more than {MAX_CASES} cases; simplify it")
+    return [Case(test, bounds) for bounds, test in tests.items()]
 
 
 def _tightest(bounds: list[Bound]) -> tuple[Bound, ...] | None:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
-from ...expressions.symbolic import symbol
+from ...expressions.symbolic import At, symbol
 from .. import logic
+from ..logic import Logic
 from . import terms
 from .conditions import Tester
 from .network import Assignment, Process
@@ -115,13 +117,27 @@ class Coordinator:
     def _has_pending(self, receiver: int) -> Term:
         return any_of(*(compare(flag, ">", 0) for wire, flag in self.pending.items() if wire.receiver == receiver))
 
+    def _ignoring(self, at: Mapping[str, At], jumps: list[Jump]) -> Logic:
+        """Where no jump is sure to be enabled. Locations that test clocks go apart, or cases multiply."""
+        timed: dict[str, list[Logic]] = {
+            j.edge.source: [] for j in jumps if logic.symbols_in(j.certain) & self.problem.clocks
+        }
+        accepts: list[Logic] = [logic.Here(at[place]) for place in timed]
+        for jump in jumps:
+            if jump.edge.source in timed:
+                timed[jump.edge.source].append(jump.certain)
+            else:
+                accepts.append(logic.both(logic.Here(at[jump.edge.source]), jump.certain))
+        apart = (logic.both(logic.Here(at[place]), *map(logic.negated, guards)) for place, guards in timed.items())
+        return logic.either(logic.negated(logic.either(*accepts)), *apart)
+
     def _add_delivery(self, wire: Wire, source: str, target: str, free: Term) -> None:
         flag, automaton = self.pending[wire], self.problem.processes[wire.receiver]
         due, clear = all_of(free, compare(flag, "==", 1)), ((flag, 0),)
         self.process.add(source, target, due, send=self.channels[wire], updates=clear)
         jumps = [jump for jump in self.problem.jumps[wire.receiver] if jump.wire == wire]
-        accepts = logic.either(*(logic.both(logic.Here(automaton.at[j.edge.source]), j.certain) for j in jumps))
-        for test, bounds in self.tester.cases(logic.negated(accepts), f"{automaton.name}, the edges on {wire.port}"):
+        ignoring = self._ignoring(automaton.at, jumps)
+        for test, bounds in self.tester.cases(ignoring, f"{automaton.name}, the edges on {wire.port}"):
             comment = f"{automaton.name} has no enabled edge, and ignores {wire.port}"
             self.process.add(source, target, all_of(due, test), bounds, updates=clear, comment=comment)
         if self.repeats:

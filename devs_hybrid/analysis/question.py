@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -38,7 +38,7 @@ class Question:
             raise ModelError(f"expected an Automaton or a Network, not {quoted(model)}; dh.load reads model files")
         self.response = None if response is None else read_response(response)
         self.unsafe = self._safety = self.model.defaults.get("unsafe") if unsafe is None and not response else unsafe
-        self.text, self._observer = "", ""
+        self.text, self._observer, self._translated = "", "", set[str]()
         parts = [leaf.part for leaf in System(self.model).leaves] if isinstance(self.model, Network) else [self.model]
         self.is_timed = any(isinstance(part, Discrete) for part in parts) and all(map(_has_only_clocks, parts))
         if any(isinstance(part, Discrete) for part in parts):
@@ -48,6 +48,8 @@ class Question:
             sources += [("query", other) for other in others]
             conditions = [parse(s, f"{self.model.name}, {where}", True) for where, s in sources if s is not None]
             self.model = translated(self.model, purpose, sorted({at.name for c in conditions for at in c.atoms(At)}))
+            own = {leaf.name for leaf in System(self.original).leaves if not isinstance(leaf.part, Discrete)}
+            self._translated = {leaf.name for leaf in System(self.model).leaves} - own
         if self.response:
             self.model, self._observer, late = observed(self.model, self.response)
             given = show(unsafe) if isinstance(unsafe, sympy.Basic) else unsafe
@@ -71,9 +73,21 @@ class Question:
                     "a run seems late only because its answer holds too briefly for the observer; "
                     "let the answer be a location, or a condition that lasts"
                 )
+        if verdict.status == "safe" and self._translated:
+            verdict.reason += "".join(f"; {path} never has the phase {phase!r}" for path, phase in self._unreached())
         if run and self.model is not self.original:
             verdict.counterexample = self._replayed(run) or run
         return verdict
+
+    def _unreached(self) -> Iterator[tuple[str, str]]:
+        """The phases that are asked for, but that no run enters. The user may have meant something else."""
+        for leaf in (leaf for leaf in System(self.model).leaves if leaf.name in self._translated):
+            assert isinstance(leaf.part, Automaton)
+            entered = {edge.target for edge in leaf.part.edges}
+            for location in list(leaf.part.locations.values())[1:]:
+                if location.name not in entered:
+                    path, _, phase = max(location.labels, key=len).rpartition(".")
+                    yield path, phase
 
     def _is_unsafe(self, run: Run) -> bool:
         if self._safety is None:

@@ -21,6 +21,8 @@ class Timeline(NamedTuple):
 
     def phase(self, is_active: bool) -> str:
         phase = self.function(self.model) if self.function else _default_phase(self.model)
+        if isinstance(phase, enum.Enum) and str(phase).endswith(f".{phase.name}"):
+            phase = phase.name
         return str(("active" if is_active else "passive") if phase is None else phase)[:MAX_PHASE]
 
 

@@ -204,13 +204,8 @@ class Automata:
                 if prefix is None:
                     continue
                 index, phase = self._owner(timeline.members[0]), name.removeprefix(prefix)
-                reached = {taken.target.phases[number] for taken in self.exploration.rounds}
-                for other in (other for other in sorted(reached) if VAGUE in other):
-                    if re.fullmatch(".*".join(map(re.escape, other.split(VAGUE))), phase):
-                        raise ModelError(
-                            f"{timeline.path}: at({name}) cannot be decided, as the phase {other!r} spells out a time; "
-                            "name the phases with Discrete(model, phase=...)"
-                        )
+                states = (self.exploration.initial, *(taken.target for taken in self.exploration.rounds))
+                _check_unambiguous(timeline.path, phase, sorted({state.phases[number] for state in states}))
                 automaton = self.leaves[index].part
                 assert isinstance(automaton, Automaton)
                 is_known = any(name in location.labels for location in automaton.locations.values())
@@ -224,3 +219,20 @@ class Automata:
 
 def _add_once(pins: list[Pin], pin: Pin) -> None:
     pins += [pin] * (pin not in pins)
+
+
+def _check_unambiguous(path: str, phase: str, reached: list[str]) -> None:
+    """Refuse a phase that would count as never reached, though the user may well mean one that is."""
+    words, why = set(re.findall(r"\w+", phase.lower())), ""
+    for other in reached:
+        theirs = set(re.findall(r"\w+", other.lower()))
+        if VAGUE in other and re.fullmatch(".*".join(map(re.escape, other.split(VAGUE))), phase):
+            why = f"the phase {other!r} spells out a time"
+        elif phase not in reached and theirs and (words <= theirs or theirs <= words):
+            why = why or f"it has no such phase, but one named {other!r}"
+    if set(reached) <= {"active", "passive"} and phase not in ("active", "passive"):
+        why = "its phases are only active and passive"
+    if why:
+        raise ModelError(
+            f"{path}: at({phase}) cannot be decided, as {why}; name the phases with Discrete(model, phase=...)"
+        )

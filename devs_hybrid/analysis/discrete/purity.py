@@ -99,6 +99,8 @@ class Purity:
         return self._is_user_code(frame.f_code.co_filename, frame.f_globals.get("__name__"))
 
     def _is_user_code(self, filename: str, module: str | None) -> bool:
+        if (module or "").startswith("namedtuple_"):
+            return False
         return not is_library(filename) or (module or "").partition(".")[0] in self._packages
 
     def _observe(self, frame: FrameType, event: str, called: Any) -> None:

@@ -6,6 +6,7 @@ import os
 import shutil
 
 import pytest
+from devs_models import street
 from playwright.sync_api import sync_playwright
 from views_models import HOSTILE, flicker, hostile, loop, queue, rod, untraced
 
@@ -250,6 +251,16 @@ def test_a_counterexample_of_the_star_engine_opens(student):
     student.opens(run)
     student.page.locator("#scrub").fill("1")
     assert student.locations() == ["on"] and student.value("state") > 67
+
+
+def test_a_coupled_devs_model_has_lanes_state_graphs_and_inner_messages(student):
+    student.opens(dh.simulate(street(), 100))
+    student.types_time(32)
+    assert student.all(".location") == ["warn"]
+    assert student.all("#view-automaton .node.active:not(.label) text:first-of-type") == ["warn", "walking"][::-1]
+    student.page.select_option("#follow", label="walker")
+    student.click("#first")
+    assert student.time() == 70 and "'please'to signal" in student.text("dd.output").replace("\n", "")
 
 
 def test_hostile_text_stays_text(student):

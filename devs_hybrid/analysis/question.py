@@ -33,7 +33,8 @@ class Question:
     """
 
     def __init__(self, model: Any, unsafe: Any, response: Any, purpose: str, others: Iterable[Any] = ()) -> None:
-        self.original = self.model = as_part(model)
+        self.original: Part = as_part(model)
+        self.model = self.original
         if not isinstance(self.model, Part):
             raise ModelError(f"expected an Automaton or a Network, not {quoted(model)}; dh.load reads model files")
         self.response = None if response is None else read_response(response)
@@ -50,6 +51,7 @@ class Question:
             self.model = translated(self.model, purpose, sorted({at.name for c in conditions for at in c.atoms(At)}))
             own = {leaf.name for leaf in System(self.original).leaves if not isinstance(leaf.part, Discrete)}
             self._translated = {leaf.name for leaf in System(self.model).leaves} - own
+        self._unobserved = self.model
         if self.response:
             self.model, self._observer, late = observed(self.model, self.response)
             given = show(unsafe) if isinstance(unsafe, sympy.Basic) else unsafe
@@ -57,6 +59,12 @@ class Question:
                 Resolved(self.model, purpose).condition(unsafe)
             self.unsafe = late if given is None else f"({given}) or ({late})"
             self.text = str(self.response) if given is None else f"{given}, or {self.response}"
+
+    def model_for(self, engine: str) -> Part:
+        """A clock that runs for ever is what the timed engine needs, but polyhedra would find no end to its values."""
+        if self.response and engine == "polyhedra":
+            return observed(self._unobserved, self.response, rests=True)[0]
+        return self.model
 
     def answered(self, verdict: Verdict) -> Verdict:
         """An engine's verdict, about the user's own model."""

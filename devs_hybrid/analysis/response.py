@@ -40,10 +40,11 @@ def read_response(response: Any) -> Response:
     return Response(trigger, answer, float(within))
 
 
-def observed(model: Part, response: Response) -> tuple[Part, str, str]:
+def observed(model: Part, response: Response, rests: bool = False) -> tuple[Part, str, str]:
     """The model with an observer, the observer's name, and the condition that holds when an answer is late.
 
-    The observer may start its clock whenever the trigger holds, and must stop it when the answer does.
+    The observer may start its clock whenever the trigger holds, and must stop it when the answer does. If it
+    `rests`, that clock stands at 0 in between.
     """
     probes = Probes(model)
     trigger, answer = probes.read(response.trigger, "trigger"), probes.read(response.answer, "answer")
@@ -53,13 +54,15 @@ def observed(model: Part, response: Response) -> tuple[Part, str, str]:
     events = {"asked": _entries(probes, asking, passing=True), "answered": _entries(probes, answering, passing=False)}
     name = probes.flat.free_name("response")
     observer = Observer(name, {"waited": 0}, inputs=list(probes.inputs))
-    observer.location("idle", {"waited": 1}).location("waiting", {"waited": 1})
+    observer.location("idle", {"waited": int(not rests)}).location("waiting", {"waited": 1})
     for on in (None, "asked")[: 1 + bool(events["asked"])]:
         observer.edge("idle", "waiting", trigger & ~answer, {"waited": 0}, on=on)
         observer.edges[-1].written.note("guard", f"({response.trigger}) and not ({response.answer})")
-    observer.edge("waiting", "idle", answer, urgent=True).edges[-1].written.note("guard", response.answer)
+    observer.edge("waiting", "idle", answer, {"waited": 0}, urgent=True).edges[-1].written.note(
+        "guard", response.answer
+    )
     if events["answered"]:
-        observer.edge("waiting", "idle", on="answered")
+        observer.edge("waiting", "idle", reset={"waited": 0}, on="answered")
     flat = probes.attach(observer, {event: pins for event, pins in events.items() if pins})
     return flat, name, f"at({name}.waiting) and {name}.waited > {response.within!r}"
 

@@ -84,7 +84,7 @@ def unsafe_of(model: Part, unsafe: Any) -> Any:
 
 def _run(engine: str, question: Question, options: dict[str, Any]) -> Verdict:
     verdict = question.answered(
-        import_module(f".{engine}", __package__).check(question.model, question.unsafe, **options)
+        import_module(f".{engine}", __package__).check(question.model_for(engine), question.unsafe, **options)
     )
     if verdict.counterexample is not None:
         verdict.counterexample.unsafe = verdict.unsafe

@@ -46,7 +46,7 @@ def test_a_file_of_classes_is_run_drawn_exported_and_verified(file, capsys):
     assert main(["run", "hall.py", "--until", "9", "--stop", "at(lamp.lit)"]) == 0
     assert "stopped at t = 2" in capsys.readouterr().out
     assert main(["draw", "hall.py", "--system", "Lamp"]) == 0 and "ta = 2" in capsys.readouterr().out
-    assert main(["export", "hall.py"]) == 0 and "<name>dark</name>" in file.with_name("Hall.xml").read_text()
+    assert main(["export", "hall.py"]) == 0 and ">dark</name>" in file.with_name("Hall.xml").read_text()
     assert [main(["verify", "hall.py", "--unsafe", f"at(lamp.lit) and time < {end}"]) for end in (2, 3)] == [0, 1]
 
 

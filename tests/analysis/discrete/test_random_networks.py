@@ -126,7 +126,7 @@ def test_every_simulated_run_with_a_plant_is_one_of_the_export():
 
 def test_the_run_of_another_network_is_told_apart():
     ours, other = random_network(1), random_network(1)
-    children(other.model)[0].rules.advances[0] += 1
+    children(other.model)[0].state = (0, 0.5)
     paths = Paths(exported(ours), dh.simulate(other, UNTIL, kernel="builtin"))
     assert paths.strays and not paths.reaches_the_end
 

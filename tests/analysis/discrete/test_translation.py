@@ -96,7 +96,8 @@ class Watchdog(dh.Atomic):
 def test_a_phase_that_is_never_reached_is_safe_and_the_verdict_says_so():
     verdicts = [dh.verify(dh.Network("n", impatient(c)["kick"] >> Watchdog("dog")), "at(dog.alarm)") for c in (2, 3)]
     assert [verdict.status for verdict in verdicts] == ["safe", "unsafe"]
-    assert "dog never has the phase 'alarm'" in verdicts[0].reason
+    verdict = dh.verify(Watchdog("dog"), "at(broken)")
+    assert verdict.status == "safe" and "dog never has the phase 'broken'" in verdict.reason
 
 
 def test_a_phase_that_may_mean_another_is_never_called_safe():

@@ -57,7 +57,7 @@ def main(arguments: list[str]) -> int:
             ]
             threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
             return subprocess.run(command, cwd=ROOT, env=threads | dict(os.environ)).returncode
-        python = environment(".venv", "", fresh=False)
+        python = environment(".venv", "[fast]", fresh=False)
     except subprocess.CalledProcessError as error:
         sys.exit(f"The installation failed (exit code {error.returncode}); the messages above say why.")
     arguments = arguments or ["run", "thermostat", "--kernel", "pypdevs", "--plot", "thermostat.png"]

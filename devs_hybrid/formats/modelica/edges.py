@@ -33,11 +33,10 @@ class Edges:
         self.flat, self.uncertain = flat, set(uncertain) | set(flat.inputs)
         self._starts = flat.params | flat.state | {"time": 0.0}
         needs = {name: flat.outputs.keys() & names_read(text) for name, text in flat.outputs.items()}
-        try:
-            order = dependency_order({name: sorted(read) for name, read in needs.items()}, "the equations")
-        except ModelError as error:
-            first = str(error).partition(" loop ")[2].split()[0]
-            raise Refusal(flat.lines[first], str(error).replace("the equations:", "there is an")) from None
+        order, tears = dependency_order({name: sorted(read) for name, read in needs.items()})
+        for name, loop in tears.items():
+            remedy = "solve it for its unknowns, or write it as the outputs of a dh.Automaton"
+            raise Refusal(flat.lines[name], f"there is an algebraic loop {' -> '.join(loop)}; {remedy}")
         self._order = {name: position for position, name in enumerate(order)}
 
     def of(self, clauses: Sequence[Clause]) -> list[Switch]:

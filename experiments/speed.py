@@ -1,7 +1,9 @@
-"""Time, memory, steps and error beside SciPy, and beside pathsim if it is installed. Takes about twenty minutes.
+"""Time, memory, steps and error beside SciPy. Takes about half an hour.
 
-Each measurement has a process of its own. Its time is CPU time from building the model to having the results, after
-a tiny warm-up that loads the libraries and the cached kernel. Its memory is the peak of the whole process.
+The other peers are used if installed: pip install heyoka libroadrunner antimony scikit-sundae pathsim
+
+Each measurement of a large model has a process of its own. Its time is CPU time from building the model to having the
+results, after a tiny warm-up that loads the libraries. Its memory is the peak of the whole process.
 """
 
 import argparse
@@ -14,16 +16,14 @@ import sys
 import time
 import tracemalloc
 from functools import cache
-from pathlib import Path
 
 import numpy as np
+import speed_contest as contest
 import speed_models as models
 import speed_tools as tools
 
-from devs_hybrid.views.plots.figures import finish, new_figure
-
 SIZES = {"thermostats": 1000, "chain": 501, "advection": 20000, "buck": 1}
-PARTS = ("compare", "scaling", "rates", "building", "precision", "start")
+PARTS = ("works", "compare", "scaling", "building", "start")
 LIMIT = 60  # seconds for one measurement
 
 
@@ -76,26 +76,24 @@ def header(*cells):
     row(*["---"] * len(cells))
 
 
+def works(words):
+    header("Work", "Error", "No options", "SciPy", "Compiled", "Peer: run + compile")
+    for name in contest.NAMES:
+        if any(word in name for word in words):
+            row(*contest.Contest(name).cells())
+
+
 def compare():
     contestants = {
-        "thermostats": [("ours", kernel, None, None) for kernel in ("compiled", "builtin", "pypdevs")]
-        + [("scipy", "RK45", 1e-8)],
-        "chain": [
-            ("ours", "compiled", "liqss2", 1e-3),
-            ("ours", "compiled", "liqss2", 1e-5),
-            ("ours", "builtin", "liqss2", 1e-3),
-            ("scipy", "LSODA", 1e-5),
-        ],
+        "thermostats": [("ours", kernel, None, None) for kernel in (None, "pypdevs")] + [("scipy", "RK45", 1e-8)],
+        "chain": [("ours", None, None, None), ("ours", "compiled", "liqss2", 1e-5), ("scipy", "LSODA", 1e-5)],
         "advection": [
-            ("ours", "compiled", "liqss2", 1e-3),
+            ("ours", None, None, None),
             ("ours", "compiled", "liqss2", 1e-5),
             ("ours", "compiled", "liqss3", 1e-7),
-            ("ours", "compiled", "qss3", 1e-6),
-            ("scipy", "LSODA", 1e-5),
             ("scipy", "RK45", 1e-5),
         ],
-        "buck": [("ours", kernel, None, None) for kernel in ("compiled", "builtin", "pypdevs")]
-        + [("scipy", "RK45", 1e-8)],
+        "buck": [("ours", kernel, None, None) for kernel in (None, "pypdevs")] + [("scipy", "RK45", 1e-8)],
     }
     header("Model", "Tool", "Seconds", "Peak MiB", "Steps", "Error")
     for name, entries in contestants.items():
@@ -109,6 +107,7 @@ def compare():
                 for part in (tool, *options)
                 if part not in (None, "ours")
             )
+            label = label or "no options"
             if result is None:
                 row(name, label, f"over {LIMIT}", "", "", "")
                 continue
@@ -149,29 +148,6 @@ def scaling():
             row(kernel, f"{size:,}, {until:,}", what, *ratios, round(rounds[0][what]["peak"]))
 
 
-def rates():
-    """The median of five runs, with the slowest and the fastest. They are taken in turn, as the ratios above are."""
-    forms = ("copies", "one automaton", "copies, all recorded")
-    cases = [
-        (name, SIZES[name], "liqss2", tol, form)
-        for name in ("chain", "advection")
-        for tol, form in ((1e-3, "copies"), *((1e-5, form) for form in forms), (1e-7, "copies"))
-    ]
-    cases += [("chain", 501, "qss3", 1e-7, "copies"), ("advection", 2000, "qss3", 1e-7, "copies")]
-
-    def once(name, size, *options):
-        return [measure.__wrapped__("ours", name, size, end, "compiled", *options) for end in (tools.HORIZONS[name], 0)]
-
-    rounds = [[once(*case) for case in cases] for _ in range(5)]
-    header("Model", "Written as", "Method", "tol", "Steps", "Seconds", "Of that, building", "Million steps a second")
-    for (name, size, method, tol, form), runs in zip(cases, zip(*rounds, strict=True), strict=True):
-        steps = runs[0][0]["steps"]
-        whole, empty = (np.array([run[part]["seconds"] for run in runs]) for part in (0, 1))
-        low, middle, high = np.percentile(steps / whole / 1e6, [0, 50, 100])
-        figures = f"{np.median(whole):.2f}", f"{np.median(empty):.2f}", f"{middle:.2f} ({low:.2f} to {high:.2f})"
-        row(f"{name} of {size:,}", form, method, f"{tol:.0e}", f"{steps:,}", *figures)
-
-
 def building(size=2000):
     header("Written as", "Compiled, ms for each", "Built-in, ms for each")
     for form in models.FORMS:
@@ -180,29 +156,6 @@ def building(size=2000):
             for kernel in ("compiled", "builtin")
         )
         row(form, *(f"{1e3 * seconds / size:.2f}" for seconds in best))
-
-
-def precision(path):
-    smaller = {"thermostats": 100, "chain": 101, "advection": 1000, "buck": 1}
-    curves = {
-        "compiled qss10": ("ours", "compiled", "qss10", (1e-6, 1e-9, 1e-12)),
-        "compiled qss3": ("ours", "compiled", "qss3", (1e-4, 1e-6, 1e-8)),
-        "compiled liqss2": ("ours", "compiled", "liqss2", (1e-3, 1e-5, 1e-7)),
-        "SciPy RK45": ("scipy", "RK45", (1e-4, 1e-6, 1e-8)),
-        "SciPy LSODA": ("scipy", "LSODA", (1e-4, 1e-6, 1e-8)),
-    }
-    figure, (first,) = new_figure(path, size=(9.0, 6.5))
-    first.remove()
-    for axis, (name, size) in zip(figure.subplots(2, 2).flat, smaller.items(), strict=True):
-        until = tools.HORIZONS[name] / (3 if name == "chain" else 1)
-        for label, (tool, *options, tolerances) in curves.items():
-            results = filter(None, (measure(tool, name, size, until, *options, tol, limit=30) for tol in tolerances))
-            points = [(max(error(result, name, size, until), 1e-16), result["seconds"]) for result in results]
-            axis.loglog(*np.reshape([point for point in points if point[0] < np.inf], (-1, 2)).T, "o-", label=label)
-        axis.set(title=name if size == 1 else f"{name}, {size}", xlabel="error in event time", ylabel="seconds")
-        axis.grid(alpha=0.25)
-    figure.legend(*axis.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
-    finish(figure, path)
 
 
 def start():
@@ -223,7 +176,7 @@ def start():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--plot", type=Path, default="work-precision.png")
+    parser.add_argument("--works", nargs="+", default=[""], help="words from the names of the works to run")
     parser.add_argument("--work", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.work:
@@ -231,4 +184,4 @@ if __name__ == "__main__":
         sys.exit()
     measure("ours", "buck", 1, 1e-3, "compiled", limit=900)  # compiles the kernel, if that was never done
     for part in args.only:
-        precision(args.plot) if part == "precision" else globals()[part]()
+        works(args.works) if part == "works" else globals()[part]()

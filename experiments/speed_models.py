@@ -40,13 +40,6 @@ def advection(count):
     return dh.Network("line", *(a >> b for a, b in pairwise(cells)))
 
 
-def inverter_chain_as_one(count):
-    """The same chain, written as one automaton."""
-    state = {f"g{i}.w": INVERTER_LOW if i % 2 else 5 for i in range(count)}
-    flow = {w: INVERTER.format(u=u, w=w) for u, w in pairwise(["pulse", *state])}
-    return dh.Automaton("chain", state, outputs={"pulse": PULSE}).location("run", flow)
-
-
 def advection_as_one(count):
     state = {f"c{i}.u": int(i < 0.3 * count) for i in range(count)}
     flow = {u: CELL.format(left=left, u=u) for left, u in pairwise(["1", *state])}

@@ -39,18 +39,17 @@ def _line(name, size):
     return field, (np.arange(size) < 0.3 * size).astype(float), int(0.6 * size), 0.5
 
 
-def ours(name, size, until, kernel, method=None, tol=None, form="copies"):
+def ours(name, size, until, kernel, method=None, tol=None):
     options = {"kernel": kernel, "method": method, "tol": tol, "progress": False}
     if name in ("thermostats", "buck"):
         run = dh.simulate(models.thermostats(size) if name == "thermostats" else models.buck(), until, **options)
         return run.steps, [switch.time for switch in run.switches]
     _, _, cell, level = _line(name, size)
-    as_one = form == "one automaton"
     if name == "chain":
-        model, probe = (models.inverter_chain_as_one if as_one else models.inverter_chain)(size), f"g{cell}.w"
+        model, probe = models.inverter_chain(size), f"g{cell}.w"
     else:
-        model, probe = (models.advection_as_one if as_one else models.advection)(size), f"c{cell}.u"
-    run = dh.simulate(model, until, record=None if form == "copies, all recorded" else probe, **options)
+        model, probe = models.advection(size), f"c{cell}.u"
+    run = dh.simulate(model, until, record=probe, **options)
     times, values = run[probe].sample()
     flips = np.flatnonzero(np.diff(values > level))[:1]
     return run.steps, [brentq(lambda t: run[probe](t) - level, times[i], times[i + 1]) for i in flips]

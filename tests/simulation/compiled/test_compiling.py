@@ -22,7 +22,7 @@ def entry(x):
     return square(x) + 1
 
 numba.extending.register_jitable(**compiling.options_for(square))(square)
-function = compiling.compiled(entry, (numba.int64,))
+function = compiling.compiled(entry, (numba.int64,), may_compile=True)
 print(function(7), sum(function.stats.cache_hits.values()))
 """
 

@@ -88,7 +88,7 @@ def test_random_networks(seed, method, policy):
     ],
 )
 def test_early_ends_give_the_same_reasons(model):
-    assert assert_same(model, 5).status != "finished"
+    assert assert_same(model, 5, sliding="stop").status != "finished"
 
 
 def test_a_long_random_run_outgrows_its_buffers():
@@ -110,7 +110,7 @@ def test_a_part_may_be_wired_to_itself():
 
 def test_a_stiff_run_names_liqss():
     with pytest.warns(dh.RunWarning, match="stiff: x2 .* LIQSS"):
-        dh.simulate(dh.examples.stiff(), kernel="compiled")
+        dh.simulate(dh.examples.stiff(), method="qss10", kernel="compiled")
 
 
 @pytest.mark.parametrize(

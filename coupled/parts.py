@@ -5,13 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from ..atomic.delay import TransportDelay
+from ..atomic.follower import Play, Slew
 from ..atomic.function import StaticFunction
 from ..atomic.host import Host
+from ..atomic.hysteretic import HystereticQuantizer
 from ..atomic.journal import Journal
 from ..atomic.messages import Port
 from ..atomic.rounding import Rounding
 from ..atomic.source import Source
-from ..blocks.primitives import Delay, Quantizer, Recording, Table
+from ..blocks.primitives import Backlash, Delay, Quantizer, RateLimiter, Recording, Table
 from ..devs.models import Atomic, Coupled
 from ..errors import ModelError
 from ..expressions.binding import signal_port
@@ -51,6 +53,12 @@ class CoupledPart(Coupled):
                 self._add_reader(self._quantized, ["in"], quantized=True)
             elif isinstance(part, Table) and not part.hold:
                 self._quantized = self._quantize(name)
+            elif isinstance(part, Backlash | RateLimiter):
+                path, port = self.leaf.qualified(name), Port(signal_port(name, True))
+                signal, rule = _identity(name, path), self.settings.quantizer(path)
+                self._quantized = HystereticQuantizer(port, signal, rule, self.journal)
+                self.add(self._quantized)
+                self.connect(self._main, name, self._quantized, name)
         return self._quantized if quantized and self._quantized else self._main
 
     def _atomic(self) -> Atomic:
@@ -61,6 +69,11 @@ class CoupledPart(Coupled):
             return TransportDelay("out", *_delay(part), self._track, journal)
         if isinstance(part, Quantizer):
             return Rounding(leaf.name, part.numbers()["step"], self._track, journal)
+        if isinstance(part, Backlash | RateLimiter):
+            out, signal, values = Port("out", self._track), _identity("in", leaf.qualified("in")), part.numbers()
+            if isinstance(part, Backlash):
+                return Play("backlash", out, signal, values["width"] / 2.0, values["initial"], journal)
+            return Slew("rate limiter", out, signal, values["rate"], values["initial"], journal)
         if isinstance(part, Discrete):
             self.user_model, guest = part.instantiate()
             paths = {port: leaf.qualified(port) for port in part.holds}
@@ -86,3 +99,7 @@ class CoupledPart(Coupled):
 def _delay(part: Delay) -> tuple[float, float]:
     values = part.numbers()
     return values["delay"], values["initial"]
+
+
+def _identity(port: str, path: str) -> Affine:
+    return Affine([port], lambda: path, [1.0], 0.0, 0.0)

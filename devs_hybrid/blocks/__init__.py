@@ -1,8 +1,8 @@
 """Blocks for diagrams. A block's first argument is its name; its ports are `in` (or `in1`, `in2`, ...) and `out`."""
 
-from .algebra import Comparator, Expression, Gain, Product, Saturation, Sum, Switch
-from .linear import PID, Integrator, StateSpace, TransferFunction
-from .primitives import Delay, Noise, Quantizer, Table
+from .algebra import Comparator, DeadZone, Expression, Gain, Product, Saturation, Sum, Switch
+from .linear import PID, Derivative, Integrator, StateSpace, TransferFunction
+from .primitives import Backlash, Delay, Noise, Quantizer, RateLimiter, Table
 from .sources import Constant, Pulse, Ramp, Saw, Sine, Square, Step, Triangle
 from .switching import CrossingDetector, Hysteresis, SampleHold
 
@@ -18,6 +18,7 @@ __all__ = [
     "Noise",
     "Table",
     "Integrator",
+    "Derivative",
     "Gain",
     "Sum",
     "Product",
@@ -30,6 +31,9 @@ __all__ = [
     "CrossingDetector",
     "Hysteresis",
     "Saturation",
+    "DeadZone",
+    "Backlash",
+    "RateLimiter",
     "Switch",
     "Quantizer",
     "SampleHold",

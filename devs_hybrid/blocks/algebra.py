@@ -82,6 +82,17 @@ class Saturation(Block):
         super().__init__(name, params=params, inputs=["in"], outputs={"out": "min(max(in, lower), upper)"})
 
 
+class DeadZone(Block):
+    """0 while the input is between `lower` and `upper`, and else how far it is beyond them."""
+
+    _needs = ("lower <= upper",)
+    _caption = "{lower} to {upper}"
+
+    def __init__(self, name: str, lower: Number = -1, upper: Number = 1) -> None:
+        outputs = {"out": "max(in - upper, 0) + min(in - lower, 0)"}
+        super().__init__(name, params={"lower": lower, "upper": upper}, inputs=["in"], outputs=outputs)
+
+
 class Switch(Block):
     """`in1` while `in2 > level`, and else `in3`."""
 

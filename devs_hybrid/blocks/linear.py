@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import sympy
 
 from ..errors import ModelError
+from ..expressions.parser import parse
 from ..expressions.scope import Scope
-from ..expressions.symbolic import Expr, symbol
-from .base import Block, Number, given, listed, numbered
+from ..expressions.symbolic import Expr, apply, substitute, symbol
+from .base import Block, Number, brief, given, listed, numbered
 from .lti import matrices_of, polynomials_of
 
 Matrix = list[list[Expr]]
@@ -23,34 +24,113 @@ class Integrator(Block):
 
     With `reset`, an event on the port of that name sets the output: to `initial` if `reset` is True, and else to
     that number or expression. It may read `out`, `in` and `reset`, the value of the event.
+    At `lower` or `upper` the output stays, in the location of that name, until the input changes its sign.
     """
 
     _caption = "1/s"
+    _needs = ("lower < upper",)
 
-    def __init__(self, name: str, initial: Number = 0, reset: Any = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        initial: Number = 0,
+        reset: Any = None,
+        lower: Number | None = None,
+        upper: Number | None = None,
+    ) -> None:
         start, params = (initial, {}) if isinstance(initial, (tuple, list)) else ("initial", {"initial": initial})
-        super().__init__(name, state={"out": start}, params=params, inputs=["in"])
-        self.location("always", flow={"out": "in"})
+        limits = given(lower=lower, upper=upper)
+        super().__init__(name, state={"out": start}, params=params | limits, inputs=["in"])
+        free = "free" if limits else "always"
+        self.location(free, flow={"out": "in"})
+        for limit in limits:
+            beyond, back = (">", "<") if limit == "upper" else ("<", ">")
+            self.location(limit).edge(limit, free, guard=f"in {back} 0", urgent=True)
+            self.edge(free, limit, guard=f"out {beyond}= {limit} and in {beyond} 0", reset={"out": limit}, urgent=True)
         if reset is not None and reset is not False:
-            self.edge("always", "always", on="reset", reset={"out": start if reset is True else reset})
+            value = start if reset is True else reset
+            value = self._limited(value) if limits else value
+            for location in list(self.locations):
+                self.edge(location, free, on="reset", reset={"out": value})
+
+    def _check(self) -> None:
+        super()._check()
+        values = {symbol(key): value for key, value in self.params.items()}
+        start = self.state.get("out", ())
+        for end in start if isinstance(start, tuple) else [start]:
+            value = substitute(end, values)
+            if not self.params.get("lower", value) <= value <= self.params.get("upper", value):
+                raise ModelError(f"{self.name}: it starts at {brief(value)}; give an initial from lower to upper")
+
+    def _limited(self, value: Any) -> Any:
+        if isinstance(value, (tuple, list)):
+            return [self._limited(end) for end in value]
+        return _clamped(parse(value, f"{self.name}, reset"), self.params)
+
+
+def _clamped(value: Expr, params: Collection[str]) -> Expr:
+    for limit, function in ("lower", sympy.Max), ("upper", sympy.Min):
+        value = apply(function, value, symbol(limit)) if limit in params else value
+    return value
+
+
+class Derivative(Block):
+    """`s/(tau*s + 1)`: the slope of the input, filtered. Before time 0 the input was `initial`."""
+
+    _needs = ("tau > 0",)
+    _caption = "s/({tau} s + 1)"
+
+    def __init__(self, name: str, tau: Number = 0.01, initial: Number = 0) -> None:
+        params, outputs = {"tau": tau, "initial": initial}, {"out": "(in - filtered)/tau"}
+        super().__init__(name, state={"filtered": "initial"}, params=params, inputs=["in"], outputs=outputs)
+        self.location("always", flow={"filtered": "out"})
 
 
 class PID(Block):
-    """`kp + ki/s + kd*s/(tau*s + 1)`, from rest. A term that is left out has no state."""
+    """`kp + ki/s + kd*s/(tau*s + 1)`, from rest. A term that is left out has no state.
 
-    _needs = ("tau > 0",)
+    `lower` and `upper` limit the output. What they cut off is fed back to the integral, which so cannot wind up
+    (back-calculation). `tracking` is the time constant of that, and by default the integral time `kp/ki`.
+    """
+
+    _needs = ("tau > 0", "lower < upper", "tracking > 0")
 
     def __init__(
-        self, name: str, kp: Number = 1, ki: Number | None = None, kd: Number | None = None, tau: Number = 0.01
+        self,
+        name: str,
+        kp: Number = 1,
+        ki: Number | None = None,
+        kd: Number | None = None,
+        tau: Number = 0.01,
+        lower: Number | None = None,
+        upper: Number | None = None,
+        tracking: Number | None = None,
     ) -> None:
-        params, flow, out = {"kp": kp} | given(ki=ki, kd=kd), {}, "kp*in"
+        limits = given(lower=lower, upper=upper)
+        params, flow, out = {"kp": kp} | given(ki=ki, kd=kd) | limits, {}, "kp*in"
         if ki is not None:
             flow["integral"], out = "in", f"{out} + ki*integral"
         if kd is not None:
             params["tau"], flow["filtered"], out = tau, "(in - filtered)/tau", f"{out} + kd*(in - filtered)/tau"
-        super().__init__(name, state=dict.fromkeys(flow, 0), params=params, inputs=["in"], outputs={"out": out})
+        if limits and ki is not None:
+            params |= given(tracking=tracking)
+            cut = [f"{pick}({key} - demand, 0)" for key, pick in (("lower", "max"), ("upper", "min")) if key in limits]
+            flow["integral"] = f"in + ({' + '.join(cut)})/{'kp' if tracking is None else '(ki*tracking)'}"
+        elif tracking is not None:
+            raise ModelError(f"{name}: tracking belongs to a limited integral; give ki, and lower or upper")
+        outputs = {"out": _clamped(symbol("demand"), limits), "demand": out} if limits else {"out": out}
+        super().__init__(name, state=dict.fromkeys(flow, 0), params=params, inputs=["in"], outputs=outputs)
         self.location("always", flow=flow)
-        self._caption = "\n".join(f"{key} = {{{key}}}" for key in params if key != "tau")
+        self._caption = "\n".join(f"{key} = {{{key}}}" for key in params if key not in ("tau", "tracking"))
+
+    def _check(self) -> None:
+        super()._check()
+        if "ki" in self.params and self.params.keys() & {"lower", "upper"}:
+            kp, ki = self.params["kp"], self.params["ki"]
+            if "tracking" in self.params and ki == 0:
+                raise ModelError(f"{self.name}: with ki = 0 there is no integral to track; leave out tracking")
+            if "tracking" not in self.params and (kp == 0 or kp * ki < 0):
+                raise ModelError(f"{self.name}: kp/ki is not a time for the anti-windup; give one with tracking=")
 
 
 class TransferFunction(Block):

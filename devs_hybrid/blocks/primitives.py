@@ -42,6 +42,35 @@ class Quantizer(Primitive):
         return {"in"}
 
 
+class Backlash(Primitive):
+    """Play between gears: the output rests until the input is `width/2` away, and is then dragged along.
+
+    It starts at `initial`, or as near to that as the input lets it.
+    """
+
+    _needs = ("width > 0",)
+    _caption = "width {width}"
+
+    def __init__(self, name: str, width: Number = 1, initial: Number = 0) -> None:
+        super().__init__(name, width=width, initial=initial)
+
+    def feedthrough(self, output: str) -> set[str]:
+        return {"in"}
+
+
+class RateLimiter(Primitive):
+    """Follows the input from `initial` on, but rises and falls no faster than `rate`."""
+
+    _needs = ("rate > 0",)
+    _caption = "rate {rate}"
+
+    def __init__(self, name: str, rate: Number = 1, initial: Number = 0) -> None:
+        super().__init__(name, rate=rate, initial=initial)
+
+    def feedthrough(self, output: str) -> set[str]:
+        return {"in"}
+
+
 class Recording(Primitive):
     """A source whose segments are known beforehand."""
 

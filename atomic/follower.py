@@ -53,16 +53,17 @@ class Follower(Scheduled):
         self._step(SMOOTH)
 
     def _step(self, kink: int) -> None:
-        segment, p = self.input.segments(self.signals)[0], scratch(DEGREE + 1)
+        segment, before = self.input.segments(self.signals)[0], scratch(DEGREE + 1)
         self.time = max(self.time, self.instant)
         if self.time > self.instant:
-            self.out.load(self.time, p)
-            self.instant, self.value_before, self.side_before, self.kink = self.time, p[0], self.side, SMOOTH
+            self.out.load(self.time, before)
+            self.instant, self.value_before, self.side_before, self.kink = self.time, before[0], self.side, SMOOTH
         self.kink, p = min(self.kink, kink), scratch(DEGREE + 1)
         segment.load(self.time, p)
         shortest = shortest_step(self.time)
         noise = 4.0 * EPSILON * (abs(p[0]) + abs(self.value_before)) + 2.0 * shortest * abs(p[1])
-        self.due = self.time + max(self.follow(segment, p, noise, max(segment.until - self.time, shortest), kink), shortest)
+        span = max(segment.until - self.time, shortest)
+        self.due = self.time + max(self.follow(segment, p, noise, span, kink), shortest)
 
     def follow(self, segment: Segment, p: Polynomial, noise: float, span: float, kink: int) -> float:
         """Choose the side and send the output, given the input `p` about now. Returns how long that side lasts."""
@@ -76,22 +77,22 @@ class Follower(Scheduled):
 
 
 class Play(Follower):
-    """Backlash. The input pushes the output up (side 1) or down from `limit` away, and between leaves it at rest."""
+    """Backlash. The input pushes the output up (side 1) or down from half of `limit` away, or leaves it at rest."""
 
     def follow(self, segment: Segment, p: Polynomial, noise: float, span: float, kink: int) -> float:
-        gap, noise = p[0] - self.value_before, noise + 4.0 * EPSILON * self.limit
+        gap, half, noise = p[0] - self.value_before, self.limit / 2.0, noise + 2.0 * EPSILON * self.limit
         heading = _heading(p, 0.0, noise)
-        if heading != 0 and heading * gap >= self.limit - noise:
-            p[0] -= heading * self.limit
+        if heading != 0 and heading * gap >= half - noise:
+            p[0] -= heading * half
             self._put_out(heading, p, segment.until, segment.noise, segment.band, kink)
             return _slope_passes(p, 0.0, -heading, span)
         rest = scratch(1)
         rest[0] = self.value_before
-        if abs(gap) > self.limit + noise:
-            rest[0] = p[0] - math.copysign(self.limit, gap)
+        if abs(gap) > half + noise:
+            rest[0] = p[0] - math.copysign(half, gap)
         if self.side != 0 or rest[0] != self.out.coefficients[0]:
             self._put_out(0, rest, math.inf, noise, segment.band, kink)
-        low, high = rest[0] - self.limit, rest[0] + self.limit
+        low, high = rest[0] - half, rest[0] + half
         return min(_passes(p, high, 0.0, 1, span, noise), _passes(p, low, 0.0, -1, span, noise))
 
 

@@ -33,13 +33,13 @@ class HystereticQuantizer(Scheduled):
     port: Port
     input: Formula  # the signal itself
     quantizer: Quantizer
-    q: Segment
+    out: Segment  # q
     quantum: float = 0.0  # and 0 before the first q
     renewal: float = math.inf
 
     def __init__(self, port: Port, signal: Formula, quantizer: Quantizer, journal: Journal) -> None:
         super().__init__(f"quantizer({port.name})", journal)
-        self.port, self.input, self.quantizer, self.q = port, signal, quantizer, UNSET
+        self.port, self.input, self.quantizer, self.out = port, signal, quantizer, UNSET
 
     def internal_transition(self) -> None:
         self._requantize(SMOOTH)
@@ -54,7 +54,7 @@ class HystereticQuantizer(Scheduled):
 
     def _time_to_deviate(self) -> float:
         segment, difference, q = self.input.segments(self.signals)[0], scratch(DEGREE + 1), scratch(DEGREE + 1)
-        noise = segment.load(self.time, difference) + self.q.load(self.time, q)
+        noise = segment.load(self.time, difference) + self.out.load(self.time, q)
         for k in range(DEGREE + 1):
             difference[k] -= q[k]
         start, span, quantum = difference[0], max(self.renewal - self.time, 0.0), max(self.quantum, noise)
@@ -72,9 +72,9 @@ class HystereticQuantizer(Scheduled):
             q[k] = x[k]
         quantum = max(rule.quantum_at(x[0]), signal.noise / 32.0)
         step = signal.reach(self.time, math.inf, len(q), quantum, rule.relative, math.inf)[0]
-        is_new = self.quantum == 0.0 or not self.q.equals(self.time, q)
+        is_new = self.quantum == 0.0 or not self.out.equals(self.time, q)
         self.quantum = max(quantum, 2.0 * tail(x, len(q), step) if step < math.inf else 0.0)
         self.due = self.renewal = self.time + step
         if is_new:
             band = self.input.segments(self.signals)[0].band
-            self.q = self.send(self.port, q, math.inf, signal.noise, band, kink)
+            self.out = self.send(self.port, q, math.inf, signal.noise, band, kink)

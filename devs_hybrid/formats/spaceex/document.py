@@ -14,7 +14,7 @@ from defusedxml.ElementTree import DefusedXMLParser
 
 from ...errors import ModelError, quoted, suggestion
 from ...expressions.scope import variable_name
-from .source import read_text
+from ..source import read_text
 
 MAX_DEPTH = 20
 MAX_ELEMENTS = 1_000_000
@@ -52,7 +52,7 @@ class Transition(NamedTuple):
 class Bind(NamedTuple):
     component: str
     name: str
-    maps: dict[str, str]
+    maps: list[tuple[str, str]]
 
 
 @dataclass
@@ -186,8 +186,12 @@ def _component(element: Element, name: str, where: str) -> Component:
     if bool(parts["bind"]) == bool(parts["location"]):
         raise ModelError(f"{where}: a component needs either <location> or <bind> elements")
     component, locations = Component(name, where), _by_key(parts["location"], "id", where)
-    for key, param in _by_key(parts["param"], "name", where).items():
-        component.params[key] = _param(param, key, f"{where}, param {key!r}")
+    for declaration in parts["param"]:
+        key = _required(declaration, "name", where)
+        param = _param(declaration, key, f"{where}, param {key!r}")
+        if key in component.params and not (param.is_label and param == component.params[key]):
+            raise ModelError(f"{where}: two <param> elements have the name {key!r}; change one")
+        component.params[key] = param
     component.locations = [_location(location, key, where) for key, location in locations.items()]
     numbers = {key: number for number, key in enumerate(locations)}
     component.transitions = [_transition(transition, numbers, where) for transition in parts["transition"]]
@@ -238,5 +242,5 @@ def _transition(element: Element, numbers: dict[str, int], where: str) -> Transi
 def _bind(element: Element, name: str, where: str) -> Bind:
     where = f"{where}, bind {name!r}"
     _settings(element, where, ("component", "as"))
-    maps = _by_key(_children(element, ["map"], where)["map"], "key", where)
-    return Bind(_required(element, "component", where), name, {key: _text([m], where) for key, m in maps.items()})
+    maps = [(_required(m, "key", where), _text([m], where)) for m in _children(element, ["map"], where)["map"]]
+    return Bind(_required(element, "component", where), name, list(dict.fromkeys(maps)))

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import inspect
 import itertools
-import math
 import numbers
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from contextlib import closing, suppress
 from random import Random
 from typing import Any
@@ -19,6 +18,7 @@ from ...expressions.symbolic import Range
 from ...model.automaton import Automaton
 from ...model.parts import Part
 from ...model.system import System
+from .. import compiled
 from ..driver import Simulation
 from ..progress import Progress
 from ..run import Run
@@ -45,6 +45,7 @@ def sweep(
     kernel: str | None = None,
     policy: str | None = None,
     seed: int | None = None,
+    sliding: str = "follow",
     progress: bool | None = None,
     **unknown: Any,
 ) -> Sweep:
@@ -54,14 +55,15 @@ def sweep(
     each combination with that many seeds, drawn from `seed`, and makes "random" the default policy. `measure` lists the
     columns to compute, such as "max(x)", or names functions of the `Run`; the default is every final value.
 
-    The runs go to `workers` local processes (by default one a core; with 0 they stay in this one), or to `cluster`: a
-    Dask client, cluster or scheduler address. The other options are those of `simulate`.
+    The runs go to `workers` local processes, or with 0 stay in this one; by default there is one a core where that
+    pays. `cluster` is a Dask client, cluster or scheduler address. The other options are those of `simulate`.
     A run that fails is a row with the status "error". Ctrl-C returns the rows that are finished.
     """
     for option in unknown:
         known = list(inspect.signature(sweep).parameters)[:-1]
         raise ModelError(f"sweep: unknown option {option!r}{suggestion(option, known)}")
-    system, axes = System(model), _axes(model, grid)
+    repeats = 1 if runs is None else _count(runs, "runs", 1)
+    axes, system = _axes(model, grid, repeats), System(model)
     if not axes and runs is None:
         raise ModelError("a sweep needs values to try (grid= or --vary), or a number of random runs (runs= or --runs)")
     if workers is not None and cluster is not None:
@@ -69,8 +71,8 @@ def sweep(
     if policy is None:
         policy = "earliest" if runs is None else "random"
     seed = Settings(policy=policy, seed=seed).seed
-    points = _points(axes, 1 if runs is None else _count(runs, "runs", 1), policy, seed)
-    options = {"until": until, "method": method, "tol": tol, "quantum": quantum, "policy": policy}
+    points = _points(axes, repeats, policy, seed)
+    options = {"until": until, "method": method, "tol": tol, "quantum": quantum, "policy": policy, "sliding": sliding}
     variables = _variables(model, points[0], options, kernel)
     drawn = _ranged_states(system, axes) if policy == "random" else []
     measures = read_measures(measure, system, variables)
@@ -102,10 +104,25 @@ def _count(value: Any, option: str, least: int) -> int:
     return int(value)
 
 
-def _axes(model: Part, grid: Any) -> dict[str, list[Any]]:
+def _check_size(repeats: int, axes: Iterable[Any]) -> None:
+    """Only the axes that know their length count, so that this can be asked before any is read."""
+    for values in axes:
+        try:
+            repeats *= len(values) if isinstance(values, Sized) else 1
+        except OverflowError:  # a range may be longer than `len` can say
+            repeats *= MAX_RUNS + 1
+        except TypeError:  # a NumPy scalar
+            pass
+    if repeats > MAX_RUNS:
+        raise ModelError(f"a sweep is limited to {MAX_RUNS:,} runs; use fewer values, or split it")
+
+
+def _axes(model: Part, grid: Any, repeats: int) -> dict[str, list[Any]]:
+    grid = mapping(grid, "sweep, grid")
+    _check_size(repeats, grid.values())
     axes: dict[str, list[Any]] = {}
     seen: set[str] = set()
-    for key, values in mapping(grid, "sweep, grid").items():
+    for key, values in grid.items():
         if not isinstance(key, str):
             raise ModelError(f"sweep, grid: {quoted(key)} is not a name; to set several together, write 'a,b'")
         try:
@@ -116,6 +133,7 @@ def _axes(model: Part, grid: Any) -> dict[str, list[Any]]:
             axes[key] = []
         if not axes[key]:
             raise ModelError(f"sweep, grid: {key} needs a list of values, such as [1, 2, 5], not {quoted(values)}")
+        _check_size(repeats, axes.values())
         if isinstance(values, set | frozenset):  # whose order may differ from one process to the next
             axes[key].sort(key=lambda value: (0, value) if isinstance(value, numbers.Real) else (1, str(value)))
         first = Point({key: axes[key][0]}, None).values()
@@ -131,8 +149,6 @@ def _axes(model: Part, grid: Any) -> dict[str, list[Any]]:
 
 
 def _points(axes: Mapping[str, list[Any]], runs: int, policy: str, seed: int | None) -> list[Point]:
-    if runs * math.prod(map(len, axes.values())) > MAX_RUNS:
-        raise ModelError(f"a sweep is limited to {MAX_RUNS:,} runs; use fewer values, or split it")
     if runs > 1 and policy != "random":
         raise ModelError("all the runs would be the same under this policy; leave out runs, or use the policy 'random'")
     # Every combination gets the same seeds, so that two of them differ by their values and not by their luck.
@@ -145,12 +161,10 @@ def _variables(model: Part, first: Point, options: Mapping[str, Any], kernel: st
     """Build one run here, so that a fault which they all would share is an error and not a table of errors."""
 
     def build(part: Part) -> Mapping[str, Any]:
-        simulation = Simulation(part, record=[], kernel=kernel, seed=first.seed, **options)
+        names = Simulation(part, record=[], kernel=kernel, seed=first.seed, **options).names
         if kernel == "compiled":  # fills the cache before every worker tries to
-            trial = Simulation(part, record=[], kernel=kernel, seed=first.seed, **{**options, "until": 0}).run(False)
-            if trial.status == "interrupted":
-                raise KeyboardInterrupt
-        return simulation.names
+            compiled.load(may_compile=True)
+        return names
 
     try:
         return build(model.copy(values=first.values()))

@@ -55,6 +55,8 @@ def plot_run(
         automata = automata & (movers - sources) if every else automata
         if len(automata) == 1 and len(runs) == 1 and not axis.has_data():
             shade_locations(axis, run, automata.pop(), shades)
+        if run.sliding and len(runs) == 1:
+            _mark_sliding(axis, run)
         if every:
             _draw_curves(axis, runs, panel, quantized)
         else:
@@ -71,6 +73,12 @@ def plot_run(
         if (end := max(each.end_time for each in runs.values())) > 0.0:
             axes[-1].set_xlim(0.0, end)
     return finish(figure, path)
+
+
+def _mark_sliding(axis: Any, run: Run) -> None:
+    """A strip along the foot of a panel."""
+    spans = [(start, end - start) for start, end, _ in run.sliding]
+    axis.broken_barh(spans, (0.0, 0.04), transform=axis.get_xaxis_transform(), color=ACCENT, alpha=0.6, gid="sliding")
 
 
 def refuse_path(variables: Any, method: str) -> None:
@@ -113,6 +121,8 @@ def _draw_curves(axis: Any, runs: Mapping[str, Run], names: Sequence[str], quant
 def _add_legends(figure: Any, axes: Sequence[Any], shades: Mapping[str, Any], quantized: bool, compares: bool) -> None:
     """What all panels share goes below our own `figure`, and the rest by its panel. Others' figures are left alone."""
     shared: list[Any] = [Patch(color=colour, alpha=0.6, label=name) for name, colour in shades.items()][:_MOST_LABELS]
+    if any(each.get_gid() == "sliding" for each in axes[0].collections):
+        shared.append(Patch(color=ACCENT, alpha=0.6, label="sliding"))
     curves = [[line for line in axis.lines if not line.get_label().startswith("_child")] for axis in axes]
     if figure and all(axis.get_ylabel() for axis in axes) and (compares or quantized) and any(curves):
         shared, curves = shared + max(curves, key=len), [[] for _ in axes]

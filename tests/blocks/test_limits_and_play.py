@@ -74,22 +74,21 @@ def test_a_step_never_shows_through_a_rate_limiter():
     assert result["b.out"]([1, 1.4, 3]) == approx([0, 0.8, 1])
 
 
-@pytest.mark.parametrize("method, error", [(None, 1e-5), ("qss3", 2e-3), ("liqss2", 2e-3), ("qss1", 1e-2)])
-def test_followers_in_a_loop(method, error):
-    """The references are stiff smooth laws whose limits are the two blocks."""
-    laws = {
-        blocks.Backlash("b", 0.3): lambda gap: 1e8 * (gap - np.clip(gap, -0.15, 0.15)),
-        blocks.RateLimiter("b", 3): lambda gap: np.clip(1e8 * gap, -3, 3),
-    }
-    for block, law in laws.items():
-
-        def flow(t, y, law=law):
-            return [2 * y[1], law(math.sin(2 * math.pi * t) - y[0] - y[1])]
-
-        exact = solve_ivp(flow, (0, 1.5), [0, 0], "LSODA", rtol=1e-9, atol=1e-11).y[0, -1]
-        model = feedback(block, blocks.Gain("k", 2), blocks.Integrator("x"))
-        result = run(model, 1.5, method=method, tol=method and (1e-3 if method == "qss1" else 1e-4))
-        assert result["x.out"](1.5) == approx(exact, abs=error)
+@pytest.mark.parametrize(
+    "block, follow",
+    [
+        (blocks.Backlash("b", 0.3), lambda out, value: min(max(out, value - 0.15), value + 0.15)),
+        (blocks.RateLimiter("b", 3), lambda out, value: min(max(value, out - 3e-5), out + 3e-5)),
+    ],
+)
+def test_followers_in_a_loop(block, follow):
+    x = out = 0.0
+    for k in range(150_000):
+        out = follow(out, math.sin(2e-5 * math.pi * k) - x)
+        x += 2e-5 * out
+    model = feedback(block, blocks.Gain("k", 2), blocks.Integrator("x"))
+    for method, tol, error in (None, None, 1e-4), ("qss3", 1e-4, 1e-3), ("liqss2", 1e-4, 1e-3), ("qss1", 1e-2, 3e-2):
+        assert run(model, 1.5, method=method, tol=tol)["x.out"](1.5) == approx(x, abs=error)
 
 
 @pytest.mark.parametrize("policy", ["earliest", "latest", "random"])

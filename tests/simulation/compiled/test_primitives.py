@@ -1,4 +1,4 @@
-"""Tables, noise, delays and quantizers on the compiled kernel."""
+"""The blocks that are not automata, on the compiled kernel."""
 
 import numpy as np
 import pytest
@@ -27,6 +27,8 @@ def random_diagram(rng):
         lambda name: blocks.Quantizer(name, rng.uniform(0.2, 0.7)),
         lambda name: blocks.TransferFunction(name, [1], [rng.uniform(0.3, 1), 1]),
         lambda name: blocks.Saturation(name, lower=-0.4, upper=0.5),
+        lambda name: blocks.Backlash(name, rng.uniform(0.1, 0.5), rng.normal()),
+        lambda name: blocks.RateLimiter(name, rng.uniform(0.5, 3), rng.normal()),
     ]
     back, total = blocks.Delay("back", 0.3), blocks.Sum("total", signs="+-")
     state = blocks.Integrator("state")

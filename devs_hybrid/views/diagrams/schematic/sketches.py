@@ -52,6 +52,9 @@ _CURVES: dict[str, Callable[..., Curve]] = {
     "Saw": lambda amplitude, **_: [(k + x, amplitude * y) for k in range(3) for x, y in ((0, 0), (1, 1), (1, 0))],
     "Noise": lambda **_: _noise(),
     "Saturation": lambda **_: [(0, 0), (1, 0), (2, 1), (3, 1)],
+    "DeadZone": lambda **_: [(0, 0), (1, 1), (2, 1), (3, 2)],
+    "Backlash": lambda **_: [(0, 0), (1, 0), (3, 1), (2, 1), (0, 0)],
+    "RateLimiter": lambda **_: [(0, 0), (1, 0), (2, 1), (4, 1), (5, 0), (6, 0)],
     "Quantizer": lambda **_: _stairs(range(5)),
     "SampleHold": lambda **_: _stairs([0, 2, 3, 2.4, 1]),
     "Comparator": lambda low, high, **_: _stairs([low, high]),
@@ -59,7 +62,7 @@ _CURVES: dict[str, Callable[..., Curve]] = {
     "CrossingDetector": lambda **_: [(k, math.tanh(k / 4 - 2)) for k in range(17)],
     "Switch": lambda **_: [(0, 1), (1, 1), (2, 0.5), (3, 0.5)],
 }
-_WITH_AXES = ("Saturation", "Quantizer", "Comparator", "Hysteresis", "CrossingDetector")
+_WITH_AXES = ("Saturation", "DeadZone", "Backlash", "Quantizer", "Comparator", "Hysteresis", "CrossingDetector")
 
 
 def sketch(block: Part) -> list[Shape]:

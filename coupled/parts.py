@@ -6,13 +6,15 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 from ..atomic.delay import TransportDelay
+from ..atomic.follower import Play, Slew
 from ..atomic.function import StaticFunction
 from ..atomic.host import Host
+from ..atomic.hysteretic import HystereticQuantizer
 from ..atomic.journal import Journal
 from ..atomic.messages import Port
 from ..atomic.rounding import Rounding
 from ..atomic.source import Source
-from ..blocks.primitives import Delay, Quantizer, Recording, Table
+from ..blocks.primitives import Backlash, Delay, Quantizer, RateLimiter, Recording, Table
 from ..devs.models import Atomic, Coupled
 from ..errors import ModelError
 from ..expressions.binding import signal_port
@@ -53,6 +55,12 @@ class CoupledPart(Coupled):
                 self._add_reader(self._quantized, ["in"], quantized=True)
             elif isinstance(part, Table) and not part.hold:
                 self._quantized = self._quantize(name)
+            elif isinstance(part, Backlash | RateLimiter):
+                path, port = self.leaf.qualified(name), Port(signal_port(name, True))
+                signal, rule = _identity(name, path), self.settings.quantizer(path)
+                self._quantized = HystereticQuantizer(port, signal, rule, self.journal)
+                self.add(self._quantized)
+                self.connect(self._main, name, self._quantized, name)
         return self._quantized if quantized and self._quantized else self._main
 
     def _atomic(self) -> Atomic:
@@ -64,6 +72,11 @@ class CoupledPart(Coupled):
             return self._delay(part, out, quantized=False)
         if isinstance(part, Quantizer):
             return Rounding(leaf.name, out, _identity("in", leaf.qualified("in")), part.numbers()["step"], journal)
+        if isinstance(part, Backlash | RateLimiter):
+            signal, values = _identity("in", leaf.qualified("in")), part.numbers()
+            if isinstance(part, Backlash):
+                return Play("backlash", out, signal, values["width"], values["initial"], journal)
+            return Slew("rate limiter", out, signal, values["rate"], values["initial"], journal)
         if isinstance(part, Discrete):
             self.user_model, guest = part.instantiate()
             paths = {port: leaf.qualified(port) for port in part.holds}

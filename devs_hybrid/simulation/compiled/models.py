@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 from ...atomic.chart import Emit, Jump, Mode, Rate, Reset, Stay
 from ...atomic.crossing import LevelCrossing
 from ...atomic.delay import TransportDelay
+from ...atomic.follower import Play, Slew
 from ...atomic.function import StaticFunction
 from ...atomic.group import GroupIntegrator
+from ...atomic.hysteretic import HystereticQuantizer
 from ...atomic.integrator import QuantizedIntegrator
 from ...atomic.member import Member
 from ...atomic.messages import Port
@@ -194,24 +196,27 @@ class CompiledGroup(CompiledModel, GroupIntegrator):
         return _with_value(self.flows.fault(RUNAWAY + finding), value)
 
 
-@stands_for(StaticFunction)
-class CompiledFunction(CompiledModel, StaticFunction):
+class CompiledFilter(CompiledModel):
+    """A model with one output."""
+
     port: CompiledPort
 
     def deliver(self, coordinator: Coordinator) -> None:
         self.port.deliver(coordinator)
 
 
+@stands_for(StaticFunction)
+class CompiledFunction(CompiledFilter, StaticFunction):
+    port: CompiledPort
+
+
 @stands_for(Source)
-class CompiledSource(CompiledModel, Source):
+class CompiledSource(CompiledFilter, Source):
     port: CompiledPort
     queue: CompiledQueue
 
     def initialise(self) -> None:
         self.internal_transition()
-
-    def deliver(self, coordinator: Coordinator) -> None:
-        self.port.deliver(coordinator)
 
 
 @stands_for(TransportDelay)
@@ -220,15 +225,27 @@ class CompiledDelay(CompiledSource, TransportDelay):
 
 
 @stands_for(Rounding)
-class CompiledRounding(CompiledModel, Rounding):
+class CompiledRounding(CompiledFilter, Rounding):
     port: CompiledPort
     input: CompiledFormula
 
-    def deliver(self, coordinator: Coordinator) -> None:
-        self.port.deliver(coordinator)
-
     def runaway(self, finding: int, steps: float) -> Fault:
         return _with_value(self.input.fault(RUNAWAY + finding), steps)
+
+
+@stands_for(Play)
+class CompiledPlay(CompiledFilter, Play):
+    port: CompiledPort
+
+
+@stands_for(Slew)
+class CompiledSlew(CompiledFilter, Slew):
+    port: CompiledPort
+
+
+@stands_for(HystereticQuantizer)
+class CompiledHysteretic(CompiledFilter, HystereticQuantizer):
+    port: CompiledPort
 
 
 @stands_for(LevelCrossing)
@@ -392,7 +409,7 @@ class CompiledRandomly(Randomly):
 
 VARIANTS[CompiledModel] = (
     *(CompiledIntegrator, CompiledFunction, CompiledCrossing, CompiledSupervisor, CompiledGroup),
-    *(CompiledSource, CompiledDelay, CompiledRounding),
+    *(CompiledSource, CompiledDelay, CompiledRounding, CompiledPlay, CompiledSlew, CompiledHysteretic),
 )
 VARIANTS[Quantizer] = (Liqss, Qss, RelativeQss)
 VARIANTS[Policy] = (Earliest, Latest, CompiledRandomly)

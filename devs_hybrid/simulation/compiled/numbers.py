@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from ...atomic.delay import TransportDelay
+from ...atomic.follower import Play, Slew
 from ...atomic.rounding import Rounding
 from ...blocks.base import Primitive
 from ...coupled.start import Start
@@ -15,7 +16,13 @@ from ...model.system import Leaf
 from ...numerics.formula import Affine
 from .flatten import Flattening
 
-_PARAMETERS: dict[type, str] = {TransportDelay: "delay", Rounding: "step"}  # each is also the name of a field
+# For the model of each block: its fields that hold parameters, and the names of those.
+_PARAMETERS: dict[type, dict[str, str]] = {
+    TransportDelay: {"delay": "delay"},
+    Rounding: {"step": "step"},
+    Play: {"limit": "width", "value_before": "initial"},
+    Slew: {"limit": "rate", "value_before": "initial"},
+}
 
 
 class Numbers:
@@ -40,9 +47,9 @@ class Numbers:
         places += [place(assignment, "value") for assignment in flat.assignments.values()]
         for free in (free for supervisor in flat.supervisors for free in supervisor.free_inputs):
             places += [place(free, "low_value"), place(free, "high_value")]
-        blocks = {atomic: _PARAMETERS[type(atomic)] for atomic in flat.atomics if type(atomic) in _PARAMETERS}
-        self._parameters = list(blocks.values())
-        self.places = np.array(places + [place(*each) for each in blocks.items()], np.int64)
+        fields = [(atomic, *each) for atomic in flat.atomics for each in _PARAMETERS.get(type(atomic), {}).items()]
+        self._parameters = [name for _, _, name in fields]
+        self.places = np.array(places + [place(atomic, field) for atomic, field, _ in fields], np.int64)
 
     def of(self, leaf: Leaf, start: Start | None) -> list[float]:
         """Only an automaton has a start."""

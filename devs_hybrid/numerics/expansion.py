@@ -130,9 +130,12 @@ def jump_uncertainty(work: Workspace) -> float:
                 row = work.flows[index] if len(work.flows) else work.result
                 jumps = jumps or max(lows[row] - rows[row][0], rows[row][0] - highs[row]) > 2.0 * noises[row]
             _break_tie(work, i, tie)
-            slope = abs(rows[a][1]) if len(rows[a]) > 1 else 0.0
+            soonest = math.inf  # at a tangent it is a higher term that leads out of the noise
+            for k in range(1, len(rows[a])):
+                if rows[a][k] != 0.0:
+                    soonest = min(soonest, (noises[a] / abs(rows[a][k])) ** (1.0 / k))
             if jumps:
-                found = max(found, noises[a] / slope if slope > 0.0 else 0.0)
+                found = max(found, soonest if soonest < math.inf else 0.0)
     return found
 
 

@@ -16,6 +16,7 @@ from .run import Run, Slide
 from .signal import Signal
 
 _ZENO_SAMPLE = 20  # switches kept of those that pile up at the last instant
+_BLAME_THE_QUANTUM = ". LIQSS can also chatter where the model does not; to find out, give no method"
 
 
 def _slides(setup: Setup, journal: Journal, end_time: float) -> list[Slide]:
@@ -44,6 +45,7 @@ def collect(setup: Setup, journal: Journal, names: Mapping[str, Pin]) -> Run:
     end_time = max(end.time, float(times.max())) if count and end.status != "finished" else end.time
     switches = [journal.switches[index] for index in order.tolist()]
     starts, sliding = setup.starts(), _slides(setup, journal, end_time)
+    may_be_the_quantum = end.status == "zeno" and setup.settings.method.startswith("liqss")
     return Run(
         model=setup.system.model,
         status=end.status,
@@ -53,7 +55,7 @@ def collect(setup: Setup, journal: Journal, names: Mapping[str, Pin]) -> Run:
         signals={
             name: Signal.from_track(name, track, end_time) for name, track in journal.states.items() if name in names
         },
-        reason=end.reason,
+        reason=end.reason + (_BLAME_THE_QUANTUM if may_be_the_quantum else ""),
         steps=journal.steps,
         edges=np.array(journal.edges, int)[order].tolist(),
         initial={leaf.prefix + name: value for leaf, start in starts for name, value in start.initial.items()},

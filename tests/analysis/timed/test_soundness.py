@@ -83,3 +83,19 @@ def test_a_run_is_lost_if_other_numbers_are_rounded_inward(monkeypatch, module):
     assert first_loss(abstract(model, "x > 5", 0.3, {"x": (-2, 2)}, "ode", None), run) is None
     monkeypatch.setattr(module, "outward", lambda value, side: honest(value, 1 - side))
     assert first_loss(abstract(model, "x > 5", 0.3, {"x": (-2, 2)}, "ode", None), run) is not None
+
+
+@pytest.mark.parametrize(
+    "flow",
+    [
+        {"x": "0.3 - sign(x)", "y": "1 if x > 0 else -0.5"},
+        {"x": "y - sign(x)", "y": "0.7"},
+        {"x": "y", "y": "-2*sign(x + y)"},
+        {"x": "-1 if x > y else 1.5", "y": "0.3*sign(x - y) + 0.2"},
+    ],
+)
+def test_a_sliding_run_is_a_run_of_the_network(flow):
+    model = dh.Automaton("m", {"x": 0.6, "y": -0.1}).location("run", flow)
+    run = dh.simulate(model, 2.5)
+    abstraction = abstract(model, "x + y > 1", 0.25, {"x": (-3, 3), "y": (-3, 3)}, "ode", None)
+    assert run.sliding and first_loss(abstraction, run, truth_of(abstraction, run)) is None

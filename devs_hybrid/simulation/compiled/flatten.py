@@ -8,7 +8,9 @@ from typing import Any, NamedTuple, cast
 from ...atomic.chart import Emit, Jump, Mode, Rate
 from ...atomic.crossing import LevelCrossing
 from ...atomic.delay import TransportDelay
+from ...atomic.follower import Follower
 from ...atomic.function import StaticFunction
+from ...atomic.hysteretic import HystereticQuantizer
 from ...atomic.integrator import QuantizedIntegrator
 from ...atomic.messages import CHOICE, Port
 from ...atomic.policies import RANDOM_TRIES, Policy, Randomly
@@ -95,7 +97,7 @@ class Flattening:
         for atomic in self.atomics:
             if isinstance(atomic, QuantizedIntegrator):
                 self.ports[atomic.x_port.name], self.ports[atomic.q_port.name] = atomic.x_port, atomic.q_port
-            elif isinstance(atomic, StaticFunction | Source | Rounding):
+            elif isinstance(atomic, StaticFunction | Source | Rounding | Follower | HystereticQuantizer):
                 self.ports[atomic.port.name] = atomic.port
         for member in self.members.values():
             self.ports[member.x_port.name], self.ports[member.q_port.name] = member.x_port, member.q_port
@@ -129,6 +131,9 @@ class Flattening:
             self._add_condition(atomic.condition, {})
         elif isinstance(atomic, TransportDelay | Rounding):
             self._add_formula(atomic.input, {})
+        elif isinstance(atomic, Follower | HystereticQuantizer):
+            self._add_formula(atomic.input, {})
+            extend(atomic, out=self._drafts[atomic.port.name])
         if isinstance(atomic, Source):
             extend(atomic.queue, taken=CompiledSegment())
 

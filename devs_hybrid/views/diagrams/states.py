@@ -133,5 +133,10 @@ def _words(exploration: Exploration, taken: Round, number: int) -> Iterator[str]
 
 
 def _condition(tests: Sequence[Test]) -> str:
-    names = {CLOCK: "e", SINCE: "e", VALUE: "value"}
-    return ", ".join(dict.fromkeys(f"{names[t.subject.kind]} {t.relation} {float(t.limit):.9g}" for t in tests))
+    """The tightest bound on either side of each number."""
+    kept = {}
+    for test in sorted(
+        tests, key=lambda test: (test.limit * (-1 if "<" in test.relation else 1), "=" not in test.relation)
+    ):
+        kept["value" if test.subject.kind == VALUE else "e", "<" in test.relation] = test
+    return ", ".join(f"{name} {test.relation} {float(test.limit):.9g}" for (name, _), test in sorted(kept.items()))

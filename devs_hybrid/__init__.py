@@ -4,10 +4,11 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .devs.pypdevs_library import offer_alias as _offer_alias
+from .devs import pypdevs_library
 
 __version__ = "0.1.0"
-_offer_alias()
+pypdevs_library.offer_alias()
+del pypdevs_library
 
 # In a clone, `atomic` and `coupled` lie beside this package. Git on Windows leaves out the links that lead to them.
 if not os.path.isdir(os.path.join(__path__[0], "atomic")):

@@ -87,7 +87,8 @@ class Simulation:
         """The model with an automaton that halts the run as soon as the condition holds."""
         probes = Probes(self.model)
         guard, text = probes.read(stop, "stop"), stop if isinstance(stop, str) else show(probes.parsed(stop, "stop"))
-        watcher = Stop(probes.flat.free_name("stop"), inputs=list(probes.inputs)).location("watching").location("done")
+        watcher = Stop(probes.flat.free_name("stop"), inputs=list(probes.inputs))
+        watcher.location("watching").location("done")
 
         def halt(values: Mapping[str, float]) -> None:
             self.journal.halt(values["time"], "stopped", f"{' '.join(text.split())} holds")

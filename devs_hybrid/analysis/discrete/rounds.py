@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -215,7 +216,7 @@ class Runner:
         self.resultant.culprit = node.path
         if is_unknown(value):
             raise Refusal(f"{self.purity.line_of([node.port])} sends a value that depends on {value.origin}")
-        if isinstance(value, numbers.Real) and abs(value) < float("inf"):
+        if isinstance(value, numbers.Real) and math.isfinite(value):
             return float(value)
         return value if isinstance(value, str) else None
 

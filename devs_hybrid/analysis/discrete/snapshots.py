@@ -37,7 +37,7 @@ class Freezer:
 
     def __call__(self, value: Any) -> Hashable:
         self.work += 1
-        kind = type(value)
+        kind: Any = type(value)
         if kind is str or value is None:
             return value
         if kind in (int, float, bool, bytes, complex):

@@ -140,7 +140,8 @@ class _Sharing:
     def _guard(self, index: int, taken: Round, others: list[Round], trigger: Any) -> list[Test | Where]:
         """Few tests that hold in a round and in none of the `others`, picked greedily."""
         own = [t for t in taken.tests if t.subject.kind not in (CLOCK, SINCE) or self._owners[t.subject.key] == index]
-        guard: list[Test | Where] = [] if trigger else [test for test in self._due(taken) if test in own][:1]
+        guard: list[Test | Where] = [test for test in self._due(taken) if test in own and not trigger]
+        del guard[1:]
         candidates: list[Test | Where] = list(own)
         if not trigger:  # a template that hears an event cannot look at the sender, which has moved
             candidates += [Where(i, place) for i, place in enumerate(self._places[taken.source]) if i != index]

@@ -217,7 +217,7 @@ class Linear(Unknown):
         return self.oracle.ask(Test(subject, relation, limit), not is_binary and (self.is_rounded or is_unknown(other)))
 
     def _number(self, other: Any) -> Fraction:
-        if not isinstance(other, numbers.Real):
+        if not issubclass(type(other), numbers.Real):
             raise TypeError(f"unsupported operand types: 'float' and {type(other).__name__!r}")
         return rational(other) if abs(other) < LARGEST else self._decides()
 

@@ -64,7 +64,7 @@ class Opened:
         leaves = {leaf.name: leaf for leaf in host.cluster.leaves if leaf.name not in resultant.numbers}
         for node in (node for node in ports if node.path in leaves):
             if node.is_output:
-                is_wired = len(list(resultant.reached(node))) > 1 or self._leaving(host, node)
+                is_wired = len(list(resultant.reached(node))) > 1 or bool(self._leaving(host, node))
             else:
                 is_wired = node.port in leaves[node.path].drivers
             if not is_wired:

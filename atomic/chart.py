@@ -13,7 +13,7 @@ from ..numerics.forecast import Forecast, first_enabled, first_holding
 from ..numerics.formula import Formula
 
 Ends = tuple[float, float]
-Call = Callable[[dict[str, float]], Mapping[str, float] | None]
+Call = Callable[[dict[str, Any]], Mapping[str, float] | None]
 
 
 @dataclass(eq=False)

@@ -63,7 +63,7 @@ class Edge:
     emit: Mapping[str, Expr | None] = field(default_factory=dict)
     on: str | None = None
     urgent: bool = False
-    call: Callable[[dict[str, float]], Mapping[str, float] | None] | None = None
+    call: Callable[[dict[str, Any]], Mapping[str, float] | None] | None = None
     written: Written = field(default_factory=Written, compare=False)
 
     def texts(self) -> list[str]:
@@ -177,7 +177,7 @@ class Automaton(Part):
         on: str | None = None,
         urgent: bool = False,
         *,
-        call: Callable[[dict[str, float]], Mapping[str, float] | None] | None = None,
+        call: Callable[[dict[str, Any]], Mapping[str, float] | None] | None = None,
     ) -> Automaton:
         """Add an edge. Its locations may be declared later.
 

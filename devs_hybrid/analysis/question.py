@@ -42,6 +42,7 @@ class Question:
         self.text, self._observer, self._translated = "", "", set[str]()
         parts = [leaf.part for leaf in System(self.model).leaves] if isinstance(self.model, Network) else [self.model]
         self.is_timed = any(isinstance(part, Discrete) for part in parts) and all(map(_has_only_clocks, parts))
+        self._is_closed = all(isinstance(part, Discrete) for part in parts)  # so it has just one run
         if any(isinstance(part, Discrete) for part in parts):
             from .discrete.translation import translated
 
@@ -84,7 +85,14 @@ class Question:
         if verdict.status == "safe" and self._translated:
             verdict.reason += "".join(f"; {path} never has the phase {phase!r}" for path, phase in self._unreached())
         if run and self.model is not self.original:
-            verdict.counterexample = self._replayed(run) or run
+            real = self._replayed(run)
+            verdict.counterexample = real or run
+            if not real and verdict.covers == "time" and self._is_closed:
+                verdict.status, verdict.counterexample = "unknown", None
+                verdict.reason = (
+                    f"the automata are unsafe at t = {run.end_time:.9g}, but the model's own run goes another way, as "
+                    "when rounding decides a comparison of times; move such a threshold a little"
+                )
         return verdict
 
     def _unreached(self) -> Iterator[tuple[str, str]]:

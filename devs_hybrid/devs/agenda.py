@@ -7,6 +7,8 @@ from heapq import heapify, heappop, heappush
 
 from .resultant import TOGETHER
 
+SHORT = 6  # an elapsed time with so few digits comes out exactly, which the analyses rely on
+
 
 class Agenda:
     def __init__(self, size: int) -> None:
@@ -34,8 +36,10 @@ class Agenda:
         if self._due[number] <= time * (1.0 + TOGETHER):
             return self._advances[number]
         elapsed = time - self._last[number]
-        decimal = float(f"{elapsed:.12g}")
-        return decimal if abs(decimal - elapsed) <= 4.0 * math.ulp(time) else elapsed
+        for digits, noise in ((SHORT, 0.1 * TOGETHER * time), (12, 4.0 * math.ulp(time))):
+            if abs((decimal := float(f"{elapsed:.{digits}g}")) - elapsed) <= noise:
+                return decimal
+        return elapsed
 
     def is_active(self, number: int) -> bool:
         return self._due[number] < math.inf

@@ -22,7 +22,7 @@ from ..timed.zones import INFINITE, ZERO, Zone, Zones, constraint, includes
 from .purity import Refusal
 from .rounds import ANYTHING, Input, Round, Runner, State
 from .snapshots import built_alike
-from .unknowns import CLOCK, OPPOSITE, TEXT, TICKS, Subject, Test
+from .unknowns import CLOCK, OPPOSITE, TEXT, TICKS, Subject, Test, is_binary
 
 _MOST_ZONES, _MOST_ZONES_IN_ALL = 200, 20_000  # of one state, and of all; beyond these a state gets one wide zone
 _MOST_TESTS = 200  # in one round, beside one for each member
@@ -48,7 +48,15 @@ class Exploration:
     """`rounds` holds every round from `initial` on. The `inputs` can come at any time."""
 
     def __init__(self, cluster: Cluster, inputs: Sequence[Input], heard: Callable[[Node], bool], purpose: str) -> None:
-        self.resultant, self.inputs = cluster.resultant(), inputs
+        self.inputs = inputs
+        # Most closed models have only binary times, which never round. That shows only once all are known.
+        self._explore(cluster, heard, purpose, is_binary=not inputs)
+        times = [*self.starts, *(local.deadline for state in self._known for local in state.members)]
+        if self._runner.has_relied_on_binary and not all(is_binary(time) for time in times if time):
+            self._explore(cluster, heard, purpose, is_binary=False)
+
+    def _explore(self, cluster: Cluster, heard: Callable[[Node], bool], purpose: str, is_binary: bool) -> None:
+        self.resultant = cluster.resultant()
         self.rounds: list[Round] = []
         self._zones = Zones(len(self.resultant.members))
         self._known: dict[State, list[Zone]] = {}
@@ -58,6 +66,7 @@ class Exploration:
         self._count, self._context = 0, ""
         try:
             self._runner = Runner(self.resultant, heard, self._answer)
+            self._runner.is_binary = is_binary
             self.initial, self.starts = self._runner.first()
             self._check_repeatable(cluster)
             self._search()

@@ -12,6 +12,7 @@ from types import CodeType
 from typing import Any, NamedTuple
 
 from ...devs import pypdevs_adapter as pypdevs
+from ...devs.agenda import SHORT
 from ...devs.resultant import Node, Resultant, checked_advance
 from ...devs.words import in_words
 from .purity import Purity, Refusal
@@ -84,6 +85,8 @@ class Runner:
         functions = [*(timeline.function for timeline in resultant.timelines), *resultant.translations()]
         self.purity = Purity([*members, *coupled, *filter(None, functions)], self._snapshots.shared)
         self.due: dict[int, Fraction] = {}
+        self.is_binary, self.has_relied_on_binary = False, False  # on all times being so
+        self._running: set[int] = set()  # the members whose clocks have run on through a transition
         self.states: dict[Hashable, State] = {}
         self._locals: list[dict[Hashable, Local]] = [{} for _ in members]
         self._outlines: dict[Hashable, int] = {}
@@ -96,6 +99,13 @@ class Runner:
 
     def deadline(self, member: int) -> Fraction | None:
         return self._deadlines[member]
+
+    def adds_exactly(self, member: int, limit: Fraction) -> bool:
+        """Whether a run computes a member's times without rounding, as its clock shows a binary `limit`."""
+        if member not in self._running and float(f"{float(limit):.{SHORT}g}") == limit:
+            return True
+        self.has_relied_on_binary |= self.is_binary
+        return self.is_binary
 
     def refuse(self, what: str) -> Any:
         return self.purity.refuse(what)
@@ -123,6 +133,7 @@ class Runner:
         if not (due or given):
             return None
         self._restore(source)
+        self._running = {number for number, local in enumerate(source.members) if local.runs_on}
         inputs: dict[Node, list[Any]] = {}
         for node, value in given:
             is_open = isinstance(value, Subject)
@@ -159,7 +170,7 @@ class Runner:
     def _elapsed(self, number: int, local: Local, is_due: bool) -> Any:
         terms = (local.deadline, 0) if is_due else (0, 1)
         if is_due and not local.runs_on:
-            return float(local.deadline or 0)
+            return float(self.resultant.advance(number))
         return Linear(self, "the elapsed time", Subject(CLOCK, number), *terms, -local.runs_on)
 
     def _timer(self, number: int) -> Callable[[Linear], Any]:

@@ -13,6 +13,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
+from ...devs.agenda import SHORT
+
 TICKS = 10**30 * math.lcm(*range(1, 31))  # in a unit of time; every constant is a whole number of them
 LARGEST = 1e24
 VAGUE = "\u2026"  # how a stand-in reads in the name of a phase
@@ -42,6 +44,7 @@ class Oracle(Protocol):
 
     def ask(self, test: Test, is_rounded: bool) -> bool: ...
     def deadline(self, member: int) -> Fraction | None: ...
+    def adds_exactly(self, member: int, limit: Fraction) -> bool: ...
     def refuse(self, what: str) -> Any: ...
 
 
@@ -208,18 +211,34 @@ class Linear(Unknown):
             if not gap.now and (limit < 0 or (deadline is not None and limit >= deadline)):
                 return ("<" in relation) == (limit >= 0)
             if not gap.now and (due := self.oracle.due.get(subject.key)) is not None:  # so x - p is `due - p`
-                since = Linear(self.oracle, self.origin, subject, Fraction(0), 1, -1, is_rounded=True)
-                return since.compare(_MIRRORED[relation], due - limit)
+                # A run has the time advance itself here, which earlier differences have rounded.
+                is_rounded = self.like(self.constant, self.now, self.then)._may_round(other, gap.constant, due - limit)
+                return self.oracle.ask(Test(Subject(SINCE, subject.key), _MIRRORED[relation], due - limit), is_rounded)
             return bool(
                 self.oracle.refuse(f"compares {self.origin} at an earlier input, which no clock shows any more")
             )
-        is_binary = all((number * 2**20).denominator == 1 for number in (self.constant, gap.constant, limit))
-        return self.oracle.ask(Test(subject, relation, limit), not is_binary and (self.is_rounded or is_unknown(other)))
+        return self.oracle.ask(Test(subject, relation, limit), self._may_round(other, gap.constant, limit))
+
+    def _may_round(self, other: Any, *constants: Fraction) -> bool:
+        """Whether a run could fall on either side, where the comparison is a tie in exact arithmetic."""
+        is_plain = not (self.is_rounded or is_unknown(other))
+        is_exact = all(map(is_binary, (self.constant, *constants)))
+        is_exact = is_exact and (is_unknown(other) or Fraction(float(other)) == rational(other))
+        if self.subject.kind != CLOCK:
+            return not (is_plain or is_exact)
+        if is_plain and float(f"{float(other):.{SHORT}g}") == other:
+            return False
+        return not (is_exact and self.oracle.adds_exactly(self.subject.key, constants[-1]))
 
     def _number(self, other: Any) -> Fraction:
         if not issubclass(type(other), numbers.Real):
             raise TypeError(f"unsupported operand types: 'float' and {type(other).__name__!r}")
         return rational(other) if abs(other) < LARGEST else self._decides()
+
+
+def is_binary(number: Fraction) -> bool:
+    """Whether sums of such numbers are exact in floating point."""
+    return (number * 2**20).denominator == 1
 
 
 def is_unknown(value: Any) -> bool:

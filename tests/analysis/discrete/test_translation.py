@@ -184,3 +184,19 @@ def test_a_paused_timer_a_loop_without_time_and_a_signal_are_refused():
     ]:
         with pytest.raises(dh.ModelError, match=message):
             dh.verify(model, "time < 0")
+
+
+@pytest.mark.parametrize("period", [1 / 3, 0.1, 0.1 * 3, 0.7])
+@pytest.mark.parametrize("runs_on", [False, True])
+def test_a_tie_that_rounding_decides_is_never_safe_against_the_run(period, runs_on):
+    class Judge(Timer):
+        def external(self, elapsed, bag):
+            left = self.sigma - elapsed
+            is_early = left < 7 * period if runs_on else elapsed < period
+            self.phase, self.sigma = "early" if is_early else "due", left if runs_on and left < 99 else 10 * period
+
+    model = dh.Network("n", Ticker("t", period) >> Judge("judge", 1))
+    for start, end, phase in dh.simulate(model, 12.5 * period).stays("judge"):
+        if end > start:
+            unsafe = f"at(judge.{phase}) and {start + period / 4:.4f} < time < {start + period / 2:.4f}"
+            assert dh.verify(model, unsafe, "polyhedra", until=13 * period).status != "safe"

@@ -7,10 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 import sympy
+from sympy.core.relational import Relational
 
 from ...devs.resultant import Node
 from ...errors import ModelError
-from ...expressions.symbolic import Expr, Text, substitute, symbol
+from ...expressions.symbolic import TIME, Expr, Text, substitute, symbol
 from ...expressions.texts import texts_sent
 from ...model.automaton import Automaton, Edge
 from ...model.clusters import Cluster, clusters
@@ -20,6 +21,7 @@ from ...model.system import Flat, Leaf, Pin, System, may_hear_text
 from .automata import Automata, identifier
 from .exploration import Exploration
 from .rounds import MEASURED, Input
+from .unknowns import rational
 
 
 def translated(model: Part, purpose: str, asked: Collection[str] = ()) -> Part:
@@ -29,6 +31,8 @@ def translated(model: Part, purpose: str, asked: Collection[str] = ()) -> Part:
         return model
     flat, sources, new = Flat(system), dict[Node, list[Pin]](), list[Leaf]()
     plant = [leaf for leaf in flat.leaves if not isinstance(leaf.part, Discrete)]
+    for leaf in plant:
+        _check_times(leaf, purpose)
     for cluster in clusters(flat.leaves):
         senders: dict[Input, list[Pin]] = {}
         for leaf, index, given, value in list(plant_inputs(cluster, purpose)):
@@ -49,6 +53,22 @@ def translated(model: Part, purpose: str, asked: Collection[str] = ()) -> Part:
     flat.outputs = {name: new for name, pin in flat.outputs.items() for new in moved(pin)[:1]}
     flat.leaves, flat.inputs = [*new, *plant], {}
     return flat
+
+
+def _check_times(leaf: Leaf, purpose: str) -> None:
+    """A discrete part's 1/3 is a third, but an automaton's is 0.333...3. They would tie only in a run."""
+    if not isinstance(automaton := leaf.part, Automaton):
+        return
+    places, params = automaton.checked_locations().values(), {symbol(k): v for k, v in automaton.params.items()}
+    clocks = {TIME, *(symbol(name) for place in places for name, flow in place.flow.items() if flow == 1)}
+    for condition in (*(place.invariant for place in places), *(edge.guard for edge in automaton.edges)):
+        for test in (test for test in condition.atoms(Relational) if test.free_symbols & clocks):
+            for number in substitute(test, params).atoms(sympy.Rational):
+                if number.q > 10**12 >= (meant := rational(float(number))).denominator:
+                    raise ModelError(
+                        f"{leaf.name}: {purpose} cannot tell whether its time {float(number)!r} coincides with those "
+                        f'of the discrete parts; write it exactly, as the text "{meant}"'
+                    )
 
 
 def heard_outputs(cluster: Cluster, plant: Collection[Leaf]) -> set[Node]:

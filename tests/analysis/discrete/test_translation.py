@@ -200,3 +200,12 @@ def test_a_tie_that_rounding_decides_is_never_safe_against_the_run(period, runs_
         if end > start:
             unsafe = f"at(judge.{phase}) and {start + period / 4:.4f} < time < {start + period / 2:.4f}"
             assert dh.verify(model, unsafe, "polyhedra", until=13 * period).status != "safe"
+
+
+def test_a_time_of_the_plant_that_ties_only_by_rounding_is_refused():
+    def model(latest):
+        return dh.Network("n", impatient(latest)["kick"] >> Timer("timer", 4 / 3))
+
+    with pytest.raises(dh.ModelError, match='app: .* write it exactly, as the text "4/3"'):
+        dh.verify(model(4 / 3), "time < 0")
+    assert dh.verify(model("4/3"), "time < 0").status == "safe"

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..numerics.buffers import put
 from ..numerics.clock import RESOLUTION
 from ..numerics.condition import Condition
-from ..numerics.forecast import Forecast, first_enabled, first_holding
+from ..numerics.forecast import Forecast, first_enabled, first_holding, first_rise, held_before, is_before
 from ..numerics.formula import Formula
 
 Ends = tuple[float, float]
@@ -50,6 +50,13 @@ class Rate:
     value: float = 0.5
 
 
+class Rise:
+    """What the guard `rises(c)` knows. A level-crossing model tells when c holds."""
+
+    forecast: Forecast = ()
+    has_held: bool = True  # right before this stay, or else no rise counts at its start
+
+
 class Jump:
     """An edge. A level-crossing model tells on `port` when it is enabled; without one, it always is."""
 
@@ -65,6 +72,7 @@ class Jump:
     emits: Sequence[Emit] = ()
     port: str = ""
     forecast: Forecast = ()
+    rise: Rise | None = None  # what it waits for; `forecast` is then about the rest of its guard
     enabled: bool = False  # for the event that is being answered
     taken_at: int = 0  # the last instant at which it was taken, as `Stay` counts them
     share: float = 0.0  # under the random policy: how late it is taken, and its rank in a tie
@@ -98,6 +106,7 @@ class Chart:
     free_inputs: Mapping[str, Ends]
     parameters: Mapping[str, float]
     visible: Sequence[str] = ()  # the signals that a Python function on an edge is given
+    rises: dict[str, Rise] = field(default_factory=dict)  # by the port on which their forecasts come
 
 
 class Stay:
@@ -117,6 +126,11 @@ class Stay:
         self.always = [(0.0, 0.0, 1.0, 1.0)]
 
     def begin(self, mode: Mode, time: float, came_from: Mode) -> None:
+        for jump in mode.jumps:
+            if jump.rise:
+                rise, goes_on = jump.rise, self.visit > 0 and came_from is mode
+                rise.has_held = not goes_on or held_before(rise.forecast, rise.has_held, self.entered, time)
+                rise.forecast = rise.forecast[:0]
         if time - self.entered > RESOLUTION * time:
             self.instant += 1
         self.mode, self.location, self.came_from, self.visit = mode, mode.name, came_from, self.visit + 1
@@ -136,5 +150,9 @@ class Stay:
 
     def opening(self, jump: Jump, end: float, uncertainty: float) -> tuple[float, float]:
         """The first such time, in a stay that can last until `end`, and its uncertainty."""
+        if jump.rise:
+            rise, since = jump.rise, self.latest_news
+            time, spread = first_rise(rise.forecast, rise.has_held, self.entered, since, self.enabling(jump))
+            return (math.inf, 0.0) if is_before(end, uncertainty, time, spread) else (time, spread)
         repeats = jump.taken_at == self.instant or (jump.target is self.came_from and jump.target is not self.mode)
         return first_enabled(self.enabling(jump), self.entered, repeats, end, uncertainty)

@@ -11,7 +11,7 @@ from ..numerics.expansion import DEGREE
 from ..numerics.formula import Formula
 from ..numerics.polynomial import Polynomial, differentiate, length
 from ..numerics.segment import SMOOTH, UNSET, Segment
-from ..numerics.signs import leaving, scan_signs
+from ..numerics.signs import leaving, passing, scan_signs
 from .journal import Journal
 from .messages import Port
 from .scheduled import Scheduled
@@ -93,7 +93,7 @@ class Play(Follower):
         if self.side != 0 or rest[0] != self.out.coefficients[0]:
             self._put_out(0, rest, math.inf, noise, segment.band, kink)
         low, high = rest[0] - half, rest[0] + half
-        return min(_passes(p, high, 0.0, 1, span, noise), _passes(p, low, 0.0, -1, span, noise))
+        return min(passing(p, high, 1, span, noise), passing(p, low, -1, span, noise))
 
 
 class Slew(Follower):
@@ -115,27 +115,22 @@ class Slew(Follower):
         line[0], line[1] = self.value_before if is_apart else p[0], side * self.limit
         if side != self.side or (self.side_before != side and line[0] != self.out.coefficients[0]):
             self._put_out(side, line, math.inf, noise, 0.0, 0 if self.side == 0 and self.out.kink == 0 else 1)
-        return _passes(p, line[0], line[1], -side, span, noise)
+        _less_slope(p, line[1], p)
+        return passing(p, line[0], -side, span, noise)
 
 
-def _less_line(p: Polynomial, value: float, slope: float, result: Polynomial) -> None:
+def _less_slope(p: Polynomial, slope: float, rest: Polynomial) -> None:
     for k in range(len(p)):
-        result[k] = p[k]
-    result[0], result[1] = p[0] - value, p[1] - slope
+        rest[k] = p[k]
+    rest[1] -= slope
 
 
 def _heading(p: Polynomial, slope: float, noise: float) -> int:
     """The side to which a polynomial leaves the line of that slope through its start; 0 if it stays on it."""
     rest = scratch(len(p))
-    _less_line(p, p[0], slope, rest)
+    _less_slope(p, slope, rest)
+    rest[0] = 0.0
     return leaving(rest, 0, math.inf, noise)[1]
-
-
-def _passes(p: Polynomial, value: float, slope: float, side: int, span: float, noise: float) -> float:
-    """How soon a polynomial goes over to that side of a line."""
-    rest = scratch(len(p))
-    _less_line(p, value, slope, rest)
-    return leaving(rest, -side, span, noise)[0]
 
 
 def _slope_passes(p: Polynomial, slope: float, side: int, span: float) -> float:

@@ -11,7 +11,7 @@ from ..numerics.expansion import DEGREE
 from ..numerics.formula import Formula
 from ..numerics.polynomial import tail
 from ..numerics.segment import SMOOTH, UNSET, Segment
-from ..numerics.signs import leaving
+from ..numerics.signs import passing
 from .journal import Journal
 from .messages import Port
 from .quantizer import Quantizer
@@ -57,13 +57,10 @@ class HystereticQuantizer(Scheduled):
         noise = segment.load(self.time, difference) + self.out.load(self.time, q)
         for k in range(DEGREE + 1):
             difference[k] -= q[k]
-        start, span, quantum = difference[0], max(self.renewal - self.time, 0.0), max(self.quantum, noise)
-        if abs(start) >= quantum:
+        span, quantum = max(self.renewal - self.time, 0.0), max(self.quantum, noise)
+        if abs(difference[0]) >= quantum:
             return 0.0
-        difference[0] = start - quantum
-        rises = leaving(difference, -1, span, 0.0)[0]
-        difference[0] = start + quantum
-        return min(rises, leaving(difference, 1, span, 0.0)[0])
+        return min(passing(difference, quantum, 1, span, 0.0), passing(difference, -quantum, -1, span, 0.0))
 
     def _requantize(self, kink: int) -> None:
         rule, signal, q = self.quantizer, self.input, scratch(self.quantizer.order)

@@ -83,7 +83,7 @@ class Latest(Policy):
         soonest(stay, True, decision)
         end, uncertainty = stay.deadline()
         for jump in stay.mode.jumps:
-            if not decision.jump and end < math.inf and holds_at(stay.enabling(jump), end, uncertainty):
+            if not (decision.jump or jump.rise) and end < math.inf and holds_at(stay.enabling(jump), end, uncertainty):
                 decision.jump = jump
 
 

@@ -12,7 +12,7 @@ from ..numerics.expansion import Workspace, remainder
 from ..numerics.linked import WIDTH, LinkedFlows
 from ..numerics.polynomial import nth_root, slope_at, value_at
 from ..numerics.sparse import SparseMatrix
-from ..numerics.tape import CONSTANT, INPUT, SIGN, TEST
+from ..numerics.tape import CONSTANT, INPUT, is_held
 from ..numerics.taylor import evaluate, next_coefficients
 from .member import Member
 from .quantizer import DRIFT
@@ -107,7 +107,7 @@ class RadauStep:
         self.varying_count = 0
         for row in range(len(work.rows)):
             code, self.values[row] = work.operations[row][0], work.rows[row][0]
-            if work.live[row] and code != INPUT and code != CONSTANT and code != SIGN and code != TEST:
+            if work.live[row] and code != INPUT and code != CONSTANT and not is_held(code):
                 self.varying[self.varying_count] = row
                 self.varying_count += 1
 

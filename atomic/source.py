@@ -30,6 +30,15 @@ class SegmentQueue:
     def last_time(self) -> float:
         return self._waiting[-1].time if self._waiting else -math.inf
 
+    def count(self) -> int:
+        return len(self._waiting)
+
+    def time_at(self, index: int) -> float:
+        return self._waiting[index].time
+
+    def at(self, index: int) -> Segment:
+        return self._waiting[index]
+
     def take_first(self) -> Segment:
         self._waiting.extend(islice(self._known, 1))
         return self._waiting.popleft()

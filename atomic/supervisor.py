@@ -10,7 +10,7 @@ from ..devs.models import Bag
 from ..numerics.accumulation import MOST_AT_ONCE, Accumulation, limit_in_sight, zeno_limit
 from ..numerics.formula import Breakdown, Signals
 from ..numerics.segment import Segment
-from .chart import Chart, Jump, Mode, Reset, Stay
+from .chart import Chart, Jump, Mode, Reset, Rise, Stay
 from .effects import called, evaluate_effects, skipped_reset
 from .journal import Journal, Switch
 from .messages import Entry, Event, Outlook
@@ -65,8 +65,9 @@ class Supervisor(Scheduled):
         self.switch_times = Accumulation(AT_ONCE, most_at_once(senders))
         self.free_inputs = [Reset(name, None, None, True, *ends) for name, ends in chart.free_inputs.items()]
         self.events: list[tuple[str, Event]] = []
-        self.watched: dict[str, Mode | Jump] = {mode.port: mode for mode in chart.modes.values()}
+        self.watched: dict[str, Mode | Jump | Rise] = {mode.port: mode for mode in chart.modes.values()}
         self.watched |= {jump.port: jump for mode in chart.modes.values() for jump in mode.jumps}
+        self.watched |= chart.rises
         self._assigned = {name: (value, 0.0) for name, value in chart.initial.items()}  # other than by a `Reset`
         self._reflowed: Sequence[str] = ()
         first = next(iter(chart.modes.values()))
@@ -138,6 +139,8 @@ class Supervisor(Scheduled):
         self._send_effects(jump)
         self._enter(jump.target, jump.source)
         jump.taken_at = self.stay.instant
+        if jump.rise:
+            jump.rise.has_held = True
         self.decide()
         self.switch_times.add(time)
         limit = zeno_limit(self.switch_times, time)

@@ -25,6 +25,7 @@ from ..atomic.turns import Turns
 from ..atomic.watches import ResolutionWatch, SlidingWatch, StepWatch
 from ..devs.models import Atomic, Coupled
 from ..expressions.binding import signal_name, signal_port
+from ..expressions.rounding import Mod
 from ..expressions.symbolic import Expr
 from ..model.automaton import Automaton
 from ..model.system import Leaf
@@ -160,7 +161,8 @@ class CoupledAutomaton(Coupled):
 
 @lru_cache(maxsize=4096)
 def _may_fail(expression: Expr) -> bool:
-    partial = (sympy.log, sympy.asin, sympy.acos, sympy.tan, sympy.exp, sympy.sinh, sympy.cosh)
+    partial: tuple[type, ...] = (sympy.log, sympy.asin, sympy.acos, sympy.tan, sympy.exp, sympy.sinh, sympy.cosh)
+    partial += (sympy.acosh, sympy.atanh, Mod)
     return expression.has(*partial) or any(not (p.exp.is_Integer and p.exp > 0) for p in expression.atoms(sympy.Pow))
 
 

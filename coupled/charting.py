@@ -8,7 +8,7 @@ from random import Random
 
 import sympy
 
-from ..atomic.chart import Chart, Emit, Jump, Mode, Rate, Reset
+from ..atomic.chart import Chart, Emit, Jump, Mode, Rate, Reset, Rise
 from ..atomic.crossing import BINDING, OPTIONAL, SKIPPED
 from ..atomic.messages import CHOICE
 from ..errors import ModelError, quoted
@@ -35,6 +35,7 @@ class Charting(Start):
         named = {path for move in moves for path in move.rates}
         self.scripted_rates = [name for name in automaton.state if leaf.qualified(name) in named] if named else []
         self.watches: list[tuple[str, str, Condition, int, str]] = []
+        self._rises: dict[str, Rise] = {}
         self._outputs: dict[tuple[str, bool], dict[str, Formula]] = {}
         self._flow_expressions = {name: self._flows_in(place) for name, place in self.locations.items()}
         self.flows = {
@@ -57,6 +58,7 @@ class Charting(Start):
             modes[edge.source].jumps.append(self._jump(index, edge, modes))
         parameters = self.binder.by_name
         self.chart = Chart(leaf.name, leaf.prefix, number, modes, self.initial, self.free_inputs, parameters)
+        self.chart.rises = self._rises
         if any(edge.call for edge in automaton.edges):
             self.chart.visible = [name for name in (*automaton.state, *automaton.inputs) if name not in parameters]
 
@@ -85,8 +87,8 @@ class Charting(Start):
 
     def levels(self, edge: Edge) -> list[Formula]:
         """The differences that the guard of an edge compares with zero."""
-        guard = written_out(edge.guard, self.locations[edge.source])
-        return list(self.binder.condition(f"{self.leaf.name}, {edge}, guard", guard).formulas)
+        parts = [written_out(part, self.locations[edge.source]) for part in edge.split_guard() if part is not None]
+        return list(self.binder.condition(f"{self.leaf.name}, {edge}, guard", *parts).formulas)
 
     def _flows_in(self, location: Location) -> dict[str, Expr]:
         choice, flows = symbol(CHOICE), {}
@@ -138,7 +140,8 @@ class Charting(Start):
 
     def _jump(self, index: int, edge: Edge, modes: Mapping[str, Mode]) -> Jump:
         where, source, target = f"{self.leaf.name}, {edge}", self.locations[edge.source], self.locations[edge.target]
-        invariant, guard = written_out(target.invariant, target), written_out(edge.guard, source)
+        rising, guard = edge.split_guard()
+        invariant, guard = written_out(target.invariant, target), written_out(guard, source)
         resets = {name: written_out(value, source) for name, value in edge.reset.items()}
         chooses = any(isinstance(value, Range) for value in resets.values())
         resets = narrowed(resets, invariant) if chooses else resets
@@ -167,14 +170,20 @@ class Charting(Start):
         foreseen = not (edge.call or (chooses and self.settings.script and not edge.on))
         admitted = after_reset(invariant, tuple(resets.items())) if foreseen else sympy.true
         text = edge.written.get("guard", "")
+        if rising is not None:
+            port, condition = f"#rise{index}({edge.source} -> {edge.target})", written_out(rising, source)
+            jump.rise = self._rises[port] = Rise()
+            jump.urgent = True  # an instant cannot be waited for
+            watched = self.binder.condition(f"{where}, guard", condition, text=text)
+            self.watches.append((port, edge.source, watched, OPTIONAL, f"{where}, guard"))
         if edge.on:
             jump.guard = self.binder.condition(f"{where}, guard", guard, admitted, text=text)
         elif guard is not sympy.true or admitted is not sympy.true:
             jump.port = f"#guard{index}({edge.source} -> {edge.target})"
             condition = self.binder.condition(f"{where}, guard", guard, admitted, soon=True, text=text)
-            role = BINDING if edge.urgent or self.settings.policy == "earliest" else OPTIONAL
+            role = BINDING if (edge.urgent or self.settings.policy == "earliest") and not jump.rise else OPTIONAL
             self.watches.append((jump.port, edge.source, condition, role, f"{where}, guard"))
-        if chooses and foreseen and not is_narrowed_exactly(edge.reset, invariant):
+        if chooses and foreseen and not jump.rise and not is_narrowed_exactly(edge.reset, invariant):
             if edge.on:
                 jump.skips = self.binder.condition(f"{where}, guard", guard, text=text)
             else:

@@ -13,8 +13,11 @@ from ..atomic.hysteretic import HystereticQuantizer
 from ..atomic.journal import Journal
 from ..atomic.messages import Port
 from ..atomic.rounding import Rounding
+from ..atomic.sampled import SampledSystem
 from ..atomic.source import Source
-from ..blocks.primitives import Backlash, Delay, Quantizer, RateLimiter, Recording, Table
+from ..atomic.variable_delay import VaryingDelay
+from ..blocks.primitives import Backlash, Delay, Quantizer, RateLimiter, Recording, Table, VariableDelay
+from ..blocks.sampled import Sampled
 from ..devs.models import Atomic, Coupled
 from ..errors import ModelError
 from ..expressions.binding import signal_port
@@ -47,7 +50,7 @@ class CoupledPart(Coupled):
         return port
 
     def source(self, name: str, quantized: bool) -> Atomic:
-        """A piecewise constant signal is its own quantized value, so only delays and tables need a second model."""
+        """A piecewise constant signal is its own quantized value, so only the others need a second model."""
         part = self.leaf.part
         if quantized and self._quantized is None:
             if isinstance(part, Delay):
@@ -55,7 +58,7 @@ class CoupledPart(Coupled):
                 self._add_reader(self._quantized, ["in"], quantized=True)
             elif isinstance(part, Table) and not part.hold:
                 self._quantized = self._quantize(name)
-            elif isinstance(part, Backlash | RateLimiter):
+            elif isinstance(part, Backlash | RateLimiter | VariableDelay):
                 path, port = self.leaf.qualified(name), Port(signal_port(name, True))
                 signal, rule = _identity(name, path), self.settings.quantizer(path)
                 self._quantized = HystereticQuantizer(port, signal, rule, self.journal)
@@ -70,6 +73,15 @@ class CoupledPart(Coupled):
             return Source("source", out, known_segments(leaf, self.settings), journal)
         if isinstance(part, Delay):
             return self._delay(part, out, quantized=False)
+        if isinstance(part, VariableDelay):
+            signal, delay = (_identity(port, leaf.qualified(port)) for port in part.input_ports())
+            history = known_segments(leaf, self.settings)
+            return VaryingDelay(leaf.name, out, signal, delay, part.numbers()["longest"], history, journal)
+        if isinstance(part, Sampled):
+            ports = [Port(port, journal.states.get(leaf.qualified(port))) for port in part.output_ports()]
+            inputs = list(part.input_ports())
+            signal = Affine(inputs, lambda: f"the output of {leaf.name}", [1.0] * len(inputs), 0.0, 0.0)
+            return SampledSystem(ports, signal, *part.realisation(), part.period(), journal)
         if isinstance(part, Quantizer):
             return Rounding(leaf.name, out, _identity("in", leaf.qualified("in")), part.numbers()["step"], journal)
         if isinstance(part, Backlash | RateLimiter):
@@ -108,7 +120,9 @@ def known_segments(leaf: Leaf, settings: Settings) -> Iterator[Segment]:
     """What a recording sends, or a delay before its input comes through."""
     if isinstance(leaf.part, Recording):
         return leaf.part.segments(f"{settings.seed}:{leaf.name}")
-    return iter([Segment(0.0, [cast(Delay, leaf.part).numbers()["initial"]], kink=0)])
+    values = cast(Delay | VariableDelay, leaf.part).numbers()
+    start = -2.0 * values["longest"] if isinstance(leaf.part, VariableDelay) else 0.0
+    return iter([Segment(start, [values["initial"]], kink=0)])
 
 
 def _identity(port: str, path: str) -> Affine:

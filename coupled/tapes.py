@@ -70,6 +70,8 @@ class TapeBuilder:
             return self.constant(numbers[a])
         if code == op.COMBINE:
             return self.combine(rows[a], rows[b], numbers[c : c + 3])
+        if code in (op.SEARCH, op.FETCH) and numbers is not self.numbers:
+            return self.emit(code, rows[a], 0, self._place(numbers[c : c + 1 + int(numbers[c].value)]))
         return self.emit(code, *(rows[row] for row in (a, b, c)[: op.arity(code)]), *(a, b, c)[op.arity(code) :])
 
     def ancestors(self, rows: Iterable[int], through_signs: bool = True) -> list[int]:
@@ -77,7 +79,7 @@ class TapeBuilder:
         found = set(pending := list(rows))
         for row in pending:
             code = self.operations[row][0]
-            read = () if code == op.SIGN and not through_signs else self.arguments[row]
+            read = () if op.is_held(code) and not through_signs else self.arguments[row]
             new = {*read, *([row + 1] if code == op.SIN else ())} - found
             found |= new
             pending += new
@@ -107,7 +109,7 @@ class TapeBuilder:
 
     def _derivative(self, row: int, slopes: Sparse) -> int | None:
         code, a, b, c = self.operations[row]
-        if code in (op.SIGN, op.TEST) or slopes.keys().isdisjoint(self.arguments[row]):
+        if op.is_held(code) or slopes.keys().isdisjoint(self.arguments[row]):
             return None
         zero = self.constant(ZERO)
         if code == op.COMBINE:

@@ -28,7 +28,7 @@ def unroll(
     for row in tape.ancestors(residuals):
         if not inner.isdisjoint(tape.arguments[row]):
             inner.add(row)
-            signs += [row] if tape.operations[row][0] == op.SIGN else []
+            signs += [row] if tape.operations[row][0] in (op.SIGN, op.NEAREST, op.SEARCH) else []
     registers = [tape.register(0.0) for _ in signs]
     branches = {sign: row for sign, (_, row) in zip(signs, registers, strict=True)}
     held = tape.substitute(residuals, branches)
@@ -41,7 +41,10 @@ def unroll(
         solution = tape.substitute(improved, dict(zip(unknowns, solution, strict=True)))
     solved = dict(zip(unknowns, solution, strict=True))
     arguments = tape.substitute([tape.operations[sign][1] for sign in signs], solved | branches)
-    watches = [tape.emit(op.SIGN, row, tape.operations[sign][2]) for sign, row in zip(signs, arguments, strict=True)]
+    watches = [
+        tape.emit(tape.operations[sign][0], row, *tape.operations[sign][2:])
+        for sign, row in zip(signs, arguments, strict=True)
+    ]
     loops = Loops(
         [(place, residual, step, 0) for (place, _), residual, step in zip(anchors, residuals, steps, strict=True)],
         [(place, sign, watch, 0) for (place, _), sign, watch in zip(registers, signs, watches, strict=True)],

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .formats.spaceex import export_spaceex as export_spaceex
     from .formats.tchecker import export_tchecker as export_tchecker
     from .formats.uppaal.export import export_uppaal as export_uppaal
+    from .model.arrays import Array as Array
     from .model.automaton import Automaton as Automaton
     from .model.discrete import Atomic as Atomic
     from .model.discrete import Discrete as Discrete
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Automaton": ".model.automaton",
     "Network": ".model.network",
+    "Array": ".model.arrays",
     "LinearSystem": ".model.matrices",
     "simulate": ".simulation.simulate",
     "linearize": ".simulation.linearize",

@@ -8,14 +8,21 @@ from typing import Any
 
 import sympy
 
-from ..errors import ModelError, suggestion
+from ..errors import ModelError, quoted, suggestion
+from ..expressions.rounding import Rounded
 from ..expressions.scope import Scope
-from ..expressions.symbolic import At, Expr, Range, substitute, symbol
+from ..expressions.symbolic import At, Expr, Range, Rises, show, substitute, symbol
+from ..expressions.tables import MOST_WRITTEN_OUT, Lookup
 from ..model.automaton import Automaton, Edge, Location
 from ..model.parts import Part
 from ..model.system import Leaf, Pin, System
 
 Places = tuple[str, ...]  # the location of each process
+_REMEDIES = {
+    Rounded: "count with a state that an edge resets, or write a conditional",
+    Lookup: f"it takes a table of one input and up to {MOST_WRITTEN_OUT} points",
+    Rises: "use one location while the condition is false, and another while it is true",
+}
 
 
 @dataclass(frozen=True)
@@ -52,7 +59,7 @@ class Resolved:
 
     def __init__(self, model: Part, purpose: str, symbolic: Collection[str] = ()) -> None:
         system = System(model)
-        self.name = model.name
+        self.name, self._purpose = model.name, purpose
         self.variables: dict[str, Range] = {}
         self.inputs: dict[str, Range] = {}
         self.signals: dict[str, Expr] = {}
@@ -66,6 +73,20 @@ class Resolved:
         for name, pin in system.outputs.items():
             if pin.leaf.part.output_ports()[pin.port] == "signal":
                 self.signals[name] = self._signal(pin)
+        self._refuse_steps(self.name, [self.initially, *(end for ends in self.inputs.values() for end in ends)])
+        for process in self.processes:
+            formulas = process.expressions(lambda place: (*place.flow.values(), *place.outputs.values(), place.rates))
+            self._refuse_steps(
+                process.name, [*formulas, *(end for k in process.variables for end in self.variables[k])]
+            )
+
+    def _refuse_steps(self, where: str, expressions: Iterable[Expr]) -> None:
+        """No analysis follows these, and each would take them for smooth functions."""
+        for expression in expressions:
+            if found := expression.args and expression.atoms(*_REMEDIES):
+                node = min(found, key=sympy.default_sort_key)
+                remedy = next(text for kind, text in _REMEDIES.items() if isinstance(node, kind))
+                raise ModelError(f"{where}: {self._purpose} cannot follow {quoted(show(node))}; {remedy}")
 
     def condition(self, source: Any, where: str = "unsafe") -> Expr:
         """Read a property such as `"at(control.alarm) or plant.x > 550"`."""
@@ -82,10 +103,13 @@ class Resolved:
                 hint = suggestion(place.name, places)
                 raise ModelError(f"{self.name}, {where}: unknown location {place.name!r} in at(...){hint}")
             meanings[place] = sympy.Or(*places[place.name])
-        return substitute(parsed, meanings)
+        condition = substitute(parsed, meanings)
+        self._refuse_steps(f"{self.name}, {where}", [condition])
+        return condition
 
     def _declare(self, leaf: Leaf, symbolic: Collection[str]) -> dict[Any, Expr]:
-        automaton, meanings = self._automata[leaf], {}
+        automaton, meanings = self._automata[leaf], dict[Any, Expr]()
+        meanings.update({table: table.for_analyses() for table in automaton.tables.values()})
         for name, value in automaton.params.items():
             path = leaf.qualified(name)
             meanings[symbol(name)] = self.signals[path] = symbol(path) if path in symbolic else value

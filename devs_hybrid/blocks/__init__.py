@@ -1,10 +1,11 @@
 """Blocks for diagrams. A block's first argument is its name; its ports are `in` (or `in1`, `in2`, ...) and `out`."""
 
-from .algebra import Comparator, DeadZone, Expression, Gain, Product, Saturation, Sum, Switch
+from .algebra import Comparator, DeadZone, Expression, Gain, Lookup, Lookup2D, Product, Saturation, Sum, Switch
 from .linear import PID, Derivative, Integrator, StateSpace, TransferFunction
-from .primitives import Backlash, Delay, Noise, Quantizer, RateLimiter, Table
+from .primitives import Backlash, Delay, Noise, Quantizer, RateLimiter, Table, VariableDelay
+from .sampled import DiscreteStateSpace, DiscreteTransferFunction, UnitDelay
 from .sources import Constant, Pulse, Ramp, Saw, Sine, Square, Step, Triangle
-from .switching import CrossingDetector, Hysteresis, SampleHold
+from .switching import CrossingDetector, EventDelay, Hysteresis, SampleHold
 
 __all__ = [
     "Constant",
@@ -37,4 +38,11 @@ __all__ = [
     "Switch",
     "Quantizer",
     "SampleHold",
+    "Lookup",
+    "Lookup2D",
+    "UnitDelay",
+    "DiscreteTransferFunction",
+    "DiscreteStateSpace",
+    "VariableDelay",
+    "EventDelay",
 ]

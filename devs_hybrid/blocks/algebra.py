@@ -92,6 +92,23 @@ class DeadZone(Block):
         super().__init__(name, params={"lower": lower, "upper": upper}, inputs=["in"], outputs=outputs)
 
 
+class Lookup(Block):
+    """Straight lines through `values` at rising `points` of the input. Beyond them it is constant."""
+
+    def __init__(self, name: str, points: Any, values: Any) -> None:
+        super().__init__(name, inputs=["in"], outputs={"out": "table(in)"}, tables={"table": (points, values)})
+        self._caption = f"{self.tables['table'].values.size:,} points"
+
+
+class Lookup2D(Block):
+    """`values[i][j]` where `in1` is `rows[i]` and `in2` is `columns[j]`, bilinear between and constant beyond."""
+
+    def __init__(self, name: str, rows: Any, columns: Any, values: Any) -> None:
+        tables = {"table": (rows, columns, values)}
+        super().__init__(name, inputs=["in1", "in2"], outputs={"out": "table(in1, in2)"}, tables=tables)
+        self._caption = "{} by {} points".format(*self.tables["table"].values.shape)
+
+
 class Switch(Block):
     """`in1` while `in2 > level`, and else `in3`."""
 

@@ -19,7 +19,7 @@ Number = Any  # a number, or text such as "2*pi"
 MAX_SIZE = 2000  # of the inputs, the outputs and the states of one block
 
 
-class _Parametric:
+class Parametric:
     """`_needs` lists conditions on the parameters; one that mentions a parameter that a block lacks does not apply."""
 
     name: str
@@ -48,7 +48,7 @@ class _Parametric:
                 raise ModelError(f"{self.name}: it needs {need}, but has {found}")
 
 
-class Block(_Parametric, Automaton):
+class Block(Parametric, Automaton):
     """A block that is an automaton, and so simulates, exports and verifies as any other."""
 
     def _assign(self, values: Mapping[str, Any]) -> None:
@@ -57,7 +57,7 @@ class Block(_Parametric, Automaton):
             self._check()
 
 
-class Primitive(_Parametric, Part):
+class Primitive(Parametric, Part):
     """A block with an atomic model of its own. Analyses cannot see inside it."""
 
     _has_input: ClassVar[bool] = True

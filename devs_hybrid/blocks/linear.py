@@ -12,7 +12,7 @@ from ..errors import ModelError
 from ..expressions.parser import parse
 from ..expressions.scope import Scope
 from ..expressions.symbolic import Expr, apply, substitute, symbol
-from .base import Block, Number, brief, given, listed, numbered
+from .base import Block, Number, Parametric, brief, given, listed, numbered
 from .lti import matrices_of, polynomials_of
 
 Matrix = list[list[Expr]]
@@ -133,34 +133,10 @@ class PID(Block):
                 raise ModelError(f"{self.name}: kp/ki is not a time for the anti-windup; give one with tracking=")
 
 
-class TransferFunction(Block):
-    """A quotient of polynomials in s, from rest. Coefficients are listed from the highest power down.
+class Quotient(Parametric):
+    """A block whose parameters `bk` and `ak` are the coefficients of two polynomials."""
 
-    Those of `s**k` are the parameters `bk`, in the numerator, and `ak`. The states are those of the observable
-    canonical form, so `x1` has the size of the output and a quantum means what it seems to.
-    A linear system of SciPy or python-control may stand for both polynomials.
-    """
-
-    def __init__(self, name: str, numerator: Any, denominator: Sequence[Number] | None = None) -> None:
-        if denominator is None:
-            numerator, denominator = polynomials_of(numerator, name)
-        above, below = _ascending(numerator, f"{name}, numerator"), _ascending(denominator, f"{name}, denominator")
-        order = len(below) - 1
-        if len(above) > len(below):
-            raise ModelError(
-                f"{name}: the numerator has degree {len(above) - 1} and the denominator only {order}; "
-                "add a fast pole for each degree too many"
-            )
-        params = {f"b{k}": value for k, value in enumerate(above)} | {f"a{k}": value for k, value in enumerate(below)}
-        a, b = ([symbol(f"{c}{k}") / symbol(f"a{order}") for k in range(order + 1)] for c in "ab")
-        b[len(above) :] = [sympy.S.Zero] * (len(below) - len(above))
-        states = numbered("x", order)
-        x, u = [*map(symbol, states), sympy.S.Zero], symbol("in")
-        out = x[0] + b[order] * u
-        self._needs = (f"a{order} != 0",)
-        super().__init__(name, state=dict.fromkeys(states, 0), params=params, inputs=["in"], outputs={"out": out})
-        flow = {state: x[i] + b[order - i] * u - a[order - i] * out for i, state in enumerate(states, 1)}
-        self.location("always", flow=flow)
+    _variable = "s"
 
     @property
     def caption(self) -> str:
@@ -174,11 +150,49 @@ class TransferFunction(Block):
         terms = []
         for key, value in reversed(self.params.items()):
             if key[0] == letter and value != 0:
-                power = {"0": "", "1": "s"}.get(key[1:], f"s^{key[1:]}")
+                power = {"0": "", "1": self._variable}.get(key[1:], f"{self._variable}^{key[1:]}")
                 text = self.parameter_text(key)
                 text = f"({text})" if power and _COMPOUND.search(text) else text
                 terms.append({"1": power, "-1": f"-{power}"}.get(text, f"{text} {power}") if power else text)
         return " + ".join(terms).replace("+ -", "- ") or "0"
+
+
+def quotient_parameters(name: str, numerator: Any, denominator: Any, remedy: str) -> tuple[dict[str, Number], int]:
+    """The parameters of a `Quotient`, and the degree of its denominator."""
+    above, below = _ascending(numerator, f"{name}, numerator"), _ascending(denominator, f"{name}, denominator")
+    if len(above) > len(below):
+        raise ModelError(
+            f"{name}: the numerator has degree {len(above) - 1} and the denominator only {len(below) - 1}; "
+            f"{remedy} for each degree too many"
+        )
+    return {f"{c}{k}": value for c, side in (("b", above), ("a", below)) for k, value in enumerate(side)}, len(
+        below
+    ) - 1
+
+
+class TransferFunction(Quotient, Block):
+    """A quotient of polynomials in s, from rest. Coefficients are listed from the highest power down.
+
+    Those of `s**k` are the parameters `bk`, in the numerator, and `ak`. The states are those of the observable
+    canonical form, so `x1` has the size of the output and a quantum means what it seems to.
+    A linear system of SciPy or python-control may stand for both polynomials.
+    """
+
+    def __init__(self, name: str, numerator: Any, denominator: Sequence[Number] | None = None) -> None:
+        if denominator is None:
+            numerator, denominator = polynomials_of(numerator, name)
+        params, order = quotient_parameters(name, numerator, denominator, "add a fast pole")
+        a, b = (
+            [symbol(f"{c}{k}") / symbol(f"a{order}") if f"{c}{k}" in params else sympy.S.Zero for k in range(order + 1)]
+            for c in "ab"
+        )
+        states = numbered("x", order)
+        x, u = [*map(symbol, states), sympy.S.Zero], symbol("in")
+        out = x[0] + b[order] * u
+        self._needs = (f"a{order} != 0",)
+        super().__init__(name, state=dict.fromkeys(states, 0), params=params, inputs=["in"], outputs={"out": out})
+        flow = {state: x[i] + b[order - i] * u - a[order - i] * out for i, state in enumerate(states, 1)}
+        self.location("always", flow=flow)
 
 
 class StateSpace(Block):

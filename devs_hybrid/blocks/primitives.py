@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import count
 from pathlib import Path
 from random import Random
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import ModelError, quoted
 from ..expressions.scope import label
 from ..files import PathLike
+from ..model.parts import Kind
 from ..numerics.polynomial import trimmed
 from ..numerics.segment import Segment
 from .base import Number, Primitive, given
@@ -27,6 +28,22 @@ class Delay(Primitive):
 
     def __init__(self, name: str, delay: Number = 1, initial: Number = 0) -> None:
         super().__init__(name, delay=delay, initial=initial)
+
+
+class VariableDelay(Primitive):
+    """`in` as it was `delay` earlier, which is an input from 0 to `longest`. Before time 0, `in` was `initial`."""
+
+    _needs = ("longest > 0",)
+    _caption = "up to {longest}"
+
+    def __init__(self, name: str, longest: Number = 1, initial: Number = 0) -> None:
+        super().__init__(name, longest=longest, initial=initial)
+
+    def input_ports(self) -> Mapping[str, Kind]:
+        return {"in": "signal", "delay": "signal"}
+
+    def feedthrough(self, output: str) -> set[str]:
+        return {"in", "delay"}  # the delay may be 0
 
 
 class Quantizer(Primitive):

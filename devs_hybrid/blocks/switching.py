@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from ..errors import ModelError, suggestion
-from .base import Block, Number, given
+from ..errors import ModelError, quoted, suggestion
+from .base import Block, Number, given, numbered
 
 _DIRECTIONS = {"rising": (1,), "falling": (-1,), "either": (1, -1)}
+_MOST_PENDING = 100
 
 
 class Hysteresis(Block):
@@ -67,3 +68,30 @@ class SampleHold(Block):
             reset = {"out": "in", "clock": "clock - period"}
             self.location("hold", flow={"clock": 1}, invariant="clock <= period")
             self.edge("hold", "hold", guard="clock >= period", reset=reset, emit={"sample": "in"})
+
+
+class EventDelay(Block):
+    """Emits each event on `in` again `delay` later, and with `values` also the number that it carries.
+
+    Up to `capacity` events may be on their way. One more ends the run as blocked.
+    """
+
+    _needs = ("delay > 0",)
+    _caption = "delay {delay}"
+
+    def __init__(self, name: str, delay: Number = 1, capacity: int = 4, values: bool = False) -> None:
+        if isinstance(capacity, bool) or not isinstance(capacity, int) or not 1 <= capacity <= _MOST_PENDING:
+            raise ModelError(f"{name}: capacity is a whole number from 1 to {_MOST_PENDING}, not {quoted(capacity)}")
+        ages, carried = numbered("age", capacity), numbered("value", capacity if values else 0)
+        super().__init__(name, state=dict.fromkeys(ages + carried, 0), params={"delay": delay})
+        places = ["idle", *(f"{count} pending" for count in range(1, capacity + 1)), "over capacity"]
+        self.location(places[0])
+        for count, place in enumerate(places[1:-1], 1):
+            self.location(place, flow=dict.fromkeys(ages[:count], 1), invariant="age1 <= delay")
+            arrival = {ages[count - 1]: 0} | ({carried[count - 1]: "in"} if values else {})
+            self.edge(places[count - 1], place, on="in", reset=arrival)
+            shift = {row[k]: row[k + 1] for row in (ages, carried) if row for k in range(count - 1)}
+            emit = {"out": "value1" if values else None}
+            self.edge(place, places[count - 1], guard="age1 >= delay", reset=shift, emit=emit)
+        self.location(places[-1], flow={"age1": 1}, invariant="age1 <= 0")
+        self.edge(places[-2], places[-1], on="in", reset={"age1": 0})

@@ -20,6 +20,7 @@ from ..numerics.tape import NEGATIVE, POSITIVE, ZERO
 from ..numerics.taylor import first_coefficients
 from .lowering import ACCEPTED_SIGNS, Tape, lower, lower_affine
 from .patterns import Instance, placeholder, position
+from .rounding import Rounded
 from .singularities import without_removable_singularities
 from .symbolic import TIME, Expr, affine_form, apply, show, substitute, symbol
 
@@ -67,6 +68,8 @@ class Binder:
 
     def constant(self, expression: Expr | Renamed) -> tuple[float, float]:
         """The value of an expression of parameters, and its rounding error."""
+        if isinstance(expression, float):
+            return expression, 0.0
         if isinstance(expression, Renamed):
             return self._for_placeholders(expression.names).constant(expression.pattern)
         if expression.is_Atom:
@@ -79,7 +82,7 @@ class Binder:
         return rows[tape.result][0], noise[tape.result]
 
     def _atom(self, atom: Expr) -> float:
-        return self.values[atom] if atom.is_Symbol else as_float(atom)
+        return atom if isinstance(atom, float) else self.values[atom] if atom.is_Symbol else as_float(atom)
 
     def _for_placeholders(self, names: tuple[str | None, ...]) -> Binder:
         return Binder({symbol(placeholder(i)): self.by_name[name] for i, name in enumerate(names) if name})
@@ -87,7 +90,9 @@ class Binder:
     def _bind(self, expression: Expr) -> _Bound:
         inputs, tape, constants = _prepared(expression, self.parameters)
         values = list(map(self.constant, constants))
-        origins = tuple(None if constant.is_Number else constant for constant in constants)
+        origins = tuple(
+            None if isinstance(constant, float) or constant.is_Number else constant for constant in constants
+        )
         return _Bound(inputs, tape, [value for value, _ in values], values[-1][1] if values else 0.0, origins)
 
     def _bind_pattern(self, instance: Instance) -> tuple[_Bound, Binder]:
@@ -192,7 +197,10 @@ def _program(required: tuple[Expr, ...], soon: bool) -> tuple[tuple[Expr, ...], 
     program: list[Instruction] = []
 
     def visit(node: Any) -> None:
-        if isinstance(node, Relational) and 0 < len(jumps := node.atoms(sympy.sign, sympy.Piecewise)) <= _MOST_JUMPS:
+        if isinstance(node, Relational) and 0 < len(rounded := node.atoms(Rounded)) <= _MOST_JUMPS:
+            first = min(rounded, key=sympy.default_sort_key)
+            visit(substitute(node, {first: first.as_cases()}))
+        elif isinstance(node, Relational) and 0 < len(jumps := node.atoms(sympy.sign, sympy.Piecewise)) <= _MOST_JUMPS:
             visit(_by_cases(node, min(jumps, key=sympy.default_sort_key)))
         elif isinstance(node, Relational):
             difference, signs = node.lhs - node.rhs, ACCEPTED_SIGNS[node.rel_op]

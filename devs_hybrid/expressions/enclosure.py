@@ -31,9 +31,11 @@ def enclose(expression: Expr, box: Mapping[Any, Any], partial: bool = False) -> 
     return _through_tape(expression, box, partial)
 
 
-@lru_cache(maxsize=16384)
-def enclose_number(number: Expr) -> Interval:
+@lru_cache(maxsize=16384, typed=True)
+def enclose_number(number: Expr | float) -> Interval:
     """An interval around an expression without symbols. An infinity is kept as it is, for use as a bound."""
+    if isinstance(number, float):
+        return Interval(number)
     if number.is_Rational or number.is_Float:
         ratio = sympy.Rational(number)
         return Interval.exact(Fraction(ratio.p, ratio.q))
@@ -62,7 +64,7 @@ def enclose_series(expression: Expr, inputs: Mapping[Any, Sequence[Any]]) -> lis
     rows = [*given, *([kind.of(value), *[kind.of(0.0)] * (len(sample) - 1)] for value in values[len(given) :])]
     active = set(range(len(given)))
     for index, (code, a, b, _) in enumerate(tape.operations):
-        assert code < op.SIGN, "a kink has no series"
+        assert not op.is_held(code), "a kink has no series"
         if code > op.CONSTANT and (a in active or (code <= op.DIVIDE and b in active)):
             active.add(index)
     for k in range(1, len(sample)):

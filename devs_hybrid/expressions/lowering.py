@@ -12,7 +12,9 @@ from sympy.core.relational import Relational
 from ..errors import ModelError, quoted
 from ..numerics import tape as op
 from ..numerics.cubic import suits_cubics
+from .rounding import Nearest, Rounded
 from .symbolic import Expr, affine_form, show, symbols_of
+from .tables import Lookup, Table
 
 NO_POLYNOMIAL = 1000  # the degree of a tape that is none
 ACCEPTED_SIGNS = {
@@ -30,7 +32,8 @@ class Tape:
     """Operations whose row `result` is the expression. A condition gives 1 or 0.
 
     `inputs` are the symbols that vary; they fill the first rows. `constants` are exact numbers or parameter symbols,
-    or in a folded tape expressions of those. `degree` is the highest of any row as a polynomial of the inputs.
+    or in a folded tape expressions of those. Those of tables are plain floats.
+    `degree` is the highest of any row as a polynomial of the inputs.
     """
 
     operations: tuple[op.Operation, ...]
@@ -67,7 +70,7 @@ def lower_affine(expression: Expr, parameters: frozenset[Any]) -> tuple[tuple[An
 
 def row_degree(code: int, degrees: list[int]) -> int:
     """Of an operation as a polynomial between kinks, given those of its arguments."""
-    if code in (op.SIGN, op.TEST) or not any(degrees):
+    if op.is_held(code) or not any(degrees):
         return 0
     if code in (op.ADD, op.SELECT, op.COMBINE) or (code == op.DIVIDE and degrees[1] == 0):
         return max(degrees)
@@ -160,7 +163,64 @@ class _Builder:
             return self.product(node)
         if isinstance(node, (Relational, sympy.And, sympy.Or, sympy.Not, sympy.ITE, sympy.Piecewise)):
             return self.logic(node)
+        if isinstance(node, Rounded):
+            return self.row(node.as_cases())
+        if isinstance(node, Nearest):
+            return self.nearest(self.row(node.args[0]))
+        if isinstance(node, Lookup):
+            return self.lookup(node.args[0], [self.row(argument) for argument in node.args[1:]])
         return self.function(node, type(node).__name__, [self.row(argument) for argument in node.args])
+
+    def while_positive(self, row: int, *margins: int) -> int:
+        """A copy of a row that is held, such that a step ends when one of the margins does."""
+        for margin in margins:
+            row = self.emit(op.SELECT, self.side(margin, ">="), row, row)
+        return row
+
+    def gap(self, low: int, high: int) -> int:
+        """`high - low`, without noise. A margin that noise could hide would never end its step."""
+        return self.emit(op.ADD, high, self.times(self.row(-1), low), 1)
+
+    def nearest(self, x: int) -> int:
+        whole, reach = self.emit(op.NEAREST, x), sympy.Rational(3, 4)
+        offset = self.minus(x, whole)
+        return self.while_positive(whole, self.gap(self.row(-reach), offset), self.gap(offset, self.row(reach)))
+
+    def listed(self, table: Table, part: int) -> int:
+        """The place among the constants of an axis of a table, or after those of its values."""
+        if (table, part) not in self.rows:
+            self.rows[table, part] = len(self.constants)
+            self.constants += [float(len(table.padded[part])), *table.padded[part]]
+        return self.rows[table, part]
+
+    def locate(self, table: Table, axis: int, x: int) -> tuple[int, int, int]:
+        """The index of the point nearest to x, that of its neighbour beyond x, and the share of the way to that."""
+        place, one = self.listed(table, axis), self.row(1)
+        near = self.emit(op.SEARCH, x, 0, place)
+        before, after = (self.emit(op.ADD, near, self.row(step)) for step in (-1, 1))
+        low, point, high = (self.emit(op.FETCH, index, 0, place) for index in (before, near, after))
+        to_last = self.emit(op.ADD, near, self.row(-len(table.axes[axis])))
+        margins = (
+            self.emit(op.SELECT, before, self.gap(low, x), one),
+            self.emit(op.SELECT, to_last, self.gap(x, high), one),
+        )
+        offset = self.minus(x, point)
+        is_above = self.side(offset, ">=")
+        width = self.minus(self.emit(op.SELECT, is_above, high, low), point)
+        other = self.while_positive(self.emit(op.SELECT, is_above, after, before), *margins)
+        return near, other, self.emit(op.DIVIDE, offset, width)
+
+    def lookup(self, table: Table, inputs: list[int]) -> int:
+        found = [self.locate(table, axis, x) for axis, x in enumerate(inputs)]
+
+        def blend(axis: int, start: int) -> int:
+            if axis == len(found):
+                return self.emit(op.FETCH, start, 0, self.listed(table, axis))
+            start = self.times(self.row(len(table.axes[axis]) + 2), start)
+            near, other = (blend(axis + 1, self.emit(op.ADD, start, index)) for index in found[axis][:2])
+            return self.emit(op.ADD, near, self.times(found[axis][2], self.minus(other, near)))
+
+        return blend(0, self.row(0))
 
     def product(self, node: Any) -> int:
         above, below = [], []
@@ -235,6 +295,17 @@ class _Builder:
             slope = self.emit(op.POWER, self.minus(self.row(1), self.times(a, a)), self.row(-sympy.S.Half))
             angle = self.emit(op.ASIN, a, slope)
             return angle if name == "asin" else self.minus(self.row(sympy.pi / 2), angle)
+        if name in ("asinh", "acosh"):
+            square = self.emit(op.ADD, self.times(a, a), self.row(1 if name == "asinh" else -1))
+            if name == "acosh":
+                return self.log(self.emit(op.ADD, a, self.emit(op.POWER, square, self.row(sympy.S.Half))))
+            return self.emit(op.ASINH, a, self.emit(op.POWER, square, self.row(-sympy.S.Half)))
+        if name == "atanh":
+            above, below = self.emit(op.ADD, self.row(1), a), self.minus(self.row(1), a)
+            return self.times(self.row(sympy.S.Half), self.minus(self.log(above), self.log(below)))
+        if name == "erf":
+            bell = self.emit(op.EXP, self.times(self.row(-1), self.times(a, a)))
+            return self.emit(op.ERF, a, self.times(self.row(2 / sympy.sqrt(sympy.pi)), bell))
         if name == "atan2":
             return self.angle(*node.args)
         if name == "sign":

@@ -13,7 +13,8 @@ import sympy
 from sympy.core.relational import Relational
 
 from ..errors import ModelError, quoted, suggestion
-from .symbolic import FUNCTIONS, At, Clock, Expr, apply, exact, is_condition, symbol
+from .symbolic import DWELL, FUNCTIONS, At, Clock, Expr, Rises, apply, exact, is_condition, symbol
+from .tables import Lookup, Table
 
 MAX_LENGTH = 2_000_000
 MAX_NESTING = 50
@@ -27,7 +28,7 @@ _TOKEN = re.compile(
     rf"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |at\s*\((?P<place>[^()]*)\)
     |(?P<name>{NAME}'?)
-    |(?P<operator>\*\*|&&|\|\||[<>=!]=|[-+*/^()<>,?:&|!~])
+    |(?P<operator>\*\*|&&|\|\||[<>=!]=|[-+*/%^()<>,?:&|!~])
     |(?P<stray>\S))""",
     re.VERBOSE,
 )
@@ -49,12 +50,21 @@ _CALLS: dict[str, Callable[..., Expr]] = FUNCTIONS | {
     "ln": sympy.log,
     "log10": lambda value: sympy.log(value) / sympy.log(10),
     "pow": _power,
+    "hypot": lambda x, y: sympy.sqrt(x**2 + y**2),
 }
+Extras = tuple[Table | str, ...]  # what else may be called in some place: tables, "after" and "rises"
+_PLACES = {"after": "a guard or an invariant", "rises": "the guard of an edge without on="}
+_OURS = {sympy.floor: _CALLS["floor"], sympy.ceiling: _CALLS["ceil"], sympy.Mod: _CALLS["mod"]}
+
+
+def is_function(name: str) -> bool:
+    return name in _CALLS or name in _PLACES or name == "at"
 
 
 # What Python's libraries call them.
 _SYNONYMS = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2", "power": "pow"}
 _SYNONYMS |= {"fabs": "abs", "absolute": "abs", "minimum": "min", "maximum": "max", "fmin": "min", "fmax": "max"}
+_SYNONYMS |= {"arcsinh": "asinh", "arccosh": "acosh", "arctanh": "atanh", "ceiling": "ceil"}
 
 
 def _function_hint(name: str) -> str:
@@ -69,7 +79,8 @@ def _function_hint(name: str) -> str:
 class _Parser:
     """Recursive descent. Sums, products and chains are loops, so only brackets nest."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, extras: Extras) -> None:
+        self.extras = {str(extra): extra for extra in extras}
         self.tokens: list[tuple[str, str, int]] = []
         for match in _TOKEN.finditer(text.rstrip()):
             kind = match.lastgroup or "stray"
@@ -161,9 +172,12 @@ class _Parser:
 
     def product(self) -> Expr:
         factors = [self.signed()]
-        while operator := self.take("*", "/"):
+        while operator := self.take("*", "/", "%"):
             factor = _number(self.signed())
-            factors.append(factor if operator == "*" else 1 / factor)
+            if operator == "%":
+                factors = [_bounded(_CALLS["mod"](sympy.Mul(*map(_number, factors)), factor))]
+            else:
+                factors.append(factor if operator == "*" else 1 / factor)
         return factors[0] if len(factors) == 1 else sympy.Mul(_number(factors[0]), *factors[1:])
 
     def signed(self) -> Expr:
@@ -190,16 +204,27 @@ class _Parser:
         raise self.unexpected("a number, a name or '('")
 
     def call(self, name: str) -> Expr:
-        if name not in _CALLS:
-            raise ModelError(f"unknown function {name!r}{_function_hint(name)}")
+        if name in _PLACES:
+            return self.timing(name)
+        table = self.extras.get(name)
+        if name not in _CALLS and table is None:
+            near = suggestion(name, self.extras)
+            raise ModelError(f"unknown function {name!r}{near if 'did you' in near else _function_hint(name)}")
         arguments = [_number(self.nested(self.conditional))]
         while self.take(","):
             arguments.append(_number(self.nested(self.conditional)))
         self.expect(")")
-        wanted = 2 if name in ("atan2", "pow") else 1
+        wanted = len(table.axes) if isinstance(table, Table) else 2 if name in ("atan2", "pow", "mod", "hypot") else 1
         if name not in ("min", "max") and len(arguments) != wanted:
             raise ModelError(f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {len(arguments)}")
-        return _bounded(apply(_CALLS[name], *arguments))
+        return _bounded(apply(_CALLS[name], *arguments) if table is None else Lookup(table, *arguments))
+
+    def timing(self, name: str) -> Expr:
+        if name not in self.extras:
+            raise ModelError(f"{name}(...) has no meaning here; it belongs in {_PLACES[name]}")
+        argument = self.nested(self.conditional)
+        self.expect(")")
+        return Rises(_condition(argument)) if name == "rises" else apply(sympy.Ge, symbol(DWELL), _number(argument))
 
 
 def _literal(word: str) -> Expr:
@@ -230,7 +255,7 @@ def _condition(value: Expr) -> Expr:
 
 
 _STRUCTURE = (sympy.Add, sympy.Mul, sympy.Pow, Relational, sympy.And, sympy.Or, sympy.Not, sympy.Piecewise, sympy.Tuple)
-_SUPPORTED = (*_STRUCTURE, *FUNCTIONS.values())
+_SUPPORTED = (*_STRUCTURE, *FUNCTIONS.values(), Lookup, Rises)
 
 
 def _adopt(node: Expr, depth: int = 0) -> Expr:
@@ -241,7 +266,7 @@ def _adopt(node: Expr, depth: int = 0) -> Expr:
         return node if isinstance(node, (Clock, At)) else symbol(node.name)
     if node.is_Float:
         return exact(float(node))
-    if node.is_Rational or node in (sympy.pi, sympy.E, sympy.true, sympy.false):
+    if node.is_Rational or isinstance(node, Table) or node in (sympy.pi, sympy.E, sympy.true, sympy.false):
         return node
     if node.is_Atom:
         raise ModelError("a constant is not a finite real number (is there a division by zero?)")
@@ -249,6 +274,8 @@ def _adopt(node: Expr, depth: int = 0) -> Expr:
         raise ModelError(f"a power is too large (exponents go up to {MAX_EXPONENT})")
     if isinstance(node, sympy.ITE):
         return _adopt(node.to_nnf(simplify=False), depth + 1)
+    if node.func in _OURS:
+        return _adopt(_OURS[node.func](*node.args), depth + 1)
     if not isinstance(node, _SUPPORTED):
         raise ModelError(f"the function {type(node).__name__!r} is not supported")
     if isinstance(node, sympy.Piecewise) and node.args[-1].cond is not sympy.true:
@@ -259,10 +286,10 @@ def _adopt(node: Expr, depth: int = 0) -> Expr:
 
 
 @lru_cache(maxsize=4096)
-def _parse_text(text: str) -> Expr:
+def _parse_text(text: str, extras: Extras) -> Expr:
     if len(text) > MAX_LENGTH:
         raise ModelError(f"an expression is limited to {MAX_LENGTH:,} characters; split it into outputs")
-    parser = _Parser(text)
+    parser = _Parser(text, extras)
     try:
         result = parser.conditional()
         parser.expect("end")
@@ -271,14 +298,14 @@ def _parse_text(text: str) -> Expr:
         raise ModelError("the nesting is too deep; name the inner parts as outputs") from None
 
 
-def parse(source: Any, where: str, condition: bool = False) -> Expr:
+def parse(source: Any, where: str, condition: bool = False, extras: Extras = ()) -> Expr:
     """Turn a string, a number or a SymPy expression into a SymPy expression. `where` starts any error.
 
     Every name becomes a plain symbol, `time` and `pi` too: see `Scope` for what they mean in a model.
     """
     try:
         if isinstance(source, str):
-            result = _parse_text(source)
+            result = _parse_text(source, extras)
         elif isinstance(source, sympy.Basic):
             result = _adopt(source)
         elif isinstance(source, bool):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -10,8 +11,8 @@ from typing import Any
 import sympy
 
 from ..errors import ModelError, quoted, suggestion
-from .parser import KEYWORDS, NAME, parse
-from .symbolic import TIME, At, Expr, Range, exact, substitute, symbol, symbols_of
+from .parser import KEYWORDS, NAME, Extras, parse
+from .symbolic import DWELL, TIME, At, Expr, Range, exact, substitute, symbol, symbols_of
 
 MAX_NAME = 200
 _VARIABLE = re.compile(NAME)
@@ -61,16 +62,26 @@ def name_list(names: Any, where: str) -> list[str]:
 class Scope:
     """The names that an expression may read. `time` and `pi` are built in unless they are among them."""
 
+    extras: Extras = ()
+
     def __init__(self, names: Collection[str], clock: bool = True, places: bool = False) -> None:
         self.names, self.clock, self.places = names, clock, places
+
+    def calling(self, *extras: Any) -> Scope:
+        """A scope in which these may also be called: tables, "after" and "rises"."""
+        wider = copy.copy(self)
+        wider.extras = (*self.extras, *extras)
+        return wider
 
     def number(self, source: Any, where: str) -> Expr:
         if type(source) is int or (type(source) is float and math.isfinite(source)):
             return exact(source)
-        return self._resolve(parse(source, where), source, where)
+        return self._resolve(parse(source, where, False, self.extras), source, where)
 
     def condition(self, source: Any, where: str) -> Expr:
-        return sympy.true if source is None else self._resolve(parse(source, where, condition=True), source, where)
+        if source is None:
+            return sympy.true
+        return self._resolve(parse(source, where, True, self.extras), source, where)
 
     def number_or_range(self, source: Any, where: str) -> Expr | Range:
         if not isinstance(source, (tuple, list)):
@@ -97,6 +108,8 @@ class Scope:
                 if not self.places:
                     raise ModelError(f"{where}: at(...) in {quoted(source)} belongs in properties; use an event here")
             elif found is not TIME and found.name not in self.names:
+                if found.name == DWELL and "after" in self.extras:
+                    continue
                 if found.name not in BUILT_IN or (found.name == "time" and not self.clock):
                     hint = self._hint(found.name)
                     raise ModelError(f"{where}: unknown name {found.name!r} in {quoted(source)}{hint}")

@@ -15,6 +15,7 @@ from ..errors import ModelError
 from ..numerics.tape import CONSTANT, INPUT, SIGN
 from ..numerics.taylor import first_coefficients, next_coefficients
 from .lowering import lower
+from .rounding import Nearest, Rounded
 from .symbolic import Expr, affine_form, apply, exact, substitute
 
 _Z = sympy.Symbol("#z", real=True)
@@ -100,7 +101,9 @@ def _at(expression: Expr, root: dict[Any, Expr]) -> Expr:
 def _split(base: Expr, roots: list[dict[Any, Expr]], parameters: frozenset[Any]) -> tuple[Expr, int, Expr] | None:
     """z, m and g, if the base is a function of some argument and vanishes where that is z less a number."""
     inner = [
-        f.args[0] for f in base.atoms(sympy.Function) if len(f.args) == 1 and not isinstance(f, (sympy.Abs, sympy.sign))
+        f.args[0]
+        for f in base.atoms(sympy.Function)
+        if len(f.args) == 1 and not isinstance(f, (sympy.Abs, sympy.sign, Rounded, Nearest))
     ]
     inner += [power.base for power in base.atoms(sympy.Pow) if not power.exp.is_Integer]
     for argument in sorted((a for a in inner if not a.free_symbols <= parameters), key=sympy.default_sort_key):

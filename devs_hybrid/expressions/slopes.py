@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import sympy
@@ -11,8 +13,10 @@ from sympy.core.relational import Relational
 
 from ..errors import ModelError
 from .binding import as_float
+from .rounding import Rounded
 from .smooth import branches, derivative
 from .symbolic import Expr, exact, substitute, symbols_of
+from .tables import Lookup
 
 _ROUNDING = 1e-12  # relative: two sides of a kink that differ by less are the same
 
@@ -26,6 +30,12 @@ class Tangent(NamedTuple):
 
 def tangent(expression: Expr, point: Mapping[Any, Tangent]) -> Tangent:
     """By the chain rule, from the tangent of each symbol. On a kink, both sides must agree."""
+    if stepped := expression.atoms(Rounded, Lookup):
+        node = min(stepped, key=lambda each: (sympy.count_ops(each), sympy.default_sort_key(each)))
+        found, *others = (tangent(substitute(expression, {node: piece}), point) for piece in _pieces(node, point))
+        if not all(_agree(found, other) for other in others):
+            raise ModelError("has a kink or a jump at this point")
+        return found
     if split := branches(expression):
         test, yes, no = split
         taken, other = (yes, no) if _holds(test, point) else (no, yes)
@@ -40,6 +50,21 @@ def tangent(expression: Expr, point: Mapping[Any, Tangent]) -> Tangent:
         for name, slope in point[s].slopes.items():
             slopes[name] = slopes.get(name, 0.0) + weight * slope
     return Tangent(_finite(expression, numbers, "value"), slopes)
+
+
+def _pieces(node: Any, point: Mapping[Any, Tangent]) -> list[Expr]:
+    """The formulas that a table or a rounding has around a point."""
+    if isinstance(node, Lookup):
+        table, *inputs = node.args
+        values = [tangent(each, point).value for each in inputs]
+        sides = zip(table.cells(values, "left"), table.cells(values, "right"), strict=True)
+        return [table.piece(inputs, cells) for cells in set(product(*sides))]
+
+    def floor(x: Expr, from_below: bool) -> Expr:
+        value, slopes = tangent(x, point)
+        return sympy.Integer(math.ceil(value) - 1 if from_below and any(slopes.values()) else math.floor(value))
+
+    return [node.of(partial(floor, from_below=side), *node.args) for side in (False, True)]
 
 
 def _finite(expression: Expr, numbers: Mapping[Any, Expr], what: str) -> float:

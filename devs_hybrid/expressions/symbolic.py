@@ -15,6 +15,7 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from ..errors import ModelError
+from .rounding import Ceil, Floor, Mod, Round
 
 Expr: TypeAlias = sympy.Basic
 
@@ -39,6 +40,19 @@ TIME = Clock("time", real=True)
 FUNCTIONS: dict[str, Any] = {
     name: getattr(sympy, name) for name in "sin cos tan asin acos atan sinh cosh tanh exp log sign atan2".split()
 } | {"abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max}
+FUNCTIONS |= {name: getattr(sympy, name) for name in ("asinh", "acosh", "atanh", "erf")}
+FUNCTIONS |= {"floor": Floor, "ceil": Ceil, "round": Round, "mod": Mod}
+DWELL = "_dwell"  # the state that an automaton gains if it uses `after`: the time since its last edge
+
+
+class Rises(BooleanFunction):
+    """The guard `rises(condition)`."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"rises({printer.doprint(self.args[0])})"
+
+    def as_set(self) -> Any:
+        raise NotImplementedError
 
 
 class Range(NamedTuple):

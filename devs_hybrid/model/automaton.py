@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import graphlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import sympy
 
 from ..errors import ModelError, quoted, suggestion
+from ..expressions.parser import is_function
 from ..expressions.patterns import Flows, Instance, find_instances
 from ..expressions.scope import Scope, label, mapping, name_list, variable_name
-from ..expressions.symbolic import Expr, Range, names_in, substitute, symbol
+from ..expressions.symbolic import DWELL, Expr, Range, Rises, conjuncts, names_in, substitute, symbol
+from ..expressions.tables import Table, read_table
 from ..expressions.written import Written
 from .parts import Kind, Part
 
@@ -65,6 +67,13 @@ class Edge:
     call: Callable[[dict[str, float]], Mapping[str, float] | None] | None = None
     written: Written = field(default_factory=Written, compare=False)
 
+    def split_guard(self) -> tuple[Expr | None, Expr]:
+        """The condition whose rise it waits for, if any, and the rest of its guard."""
+        rise = next((part for part in conjuncts(self.guard) if isinstance(part, Rises)), None)
+        if rise is None:
+            return None, self.guard
+        return rise.args[0], sympy.And(*(part for part in conjuncts(self.guard) if part != rise))
+
     def __str__(self) -> str:
         return f"edge {self.source!r} -> {self.target!r}"
 
@@ -76,6 +85,7 @@ class Automaton(Part):
     `initially` is a further condition on them. `inputs` names the continuous inputs. As a dict it gives each
     the number or range that it takes when nothing is wired to it. `outputs` are algebraic, and may read each other
     in a loop. `guess` gives some of them a first value, which picks among the solutions of such a loop.
+    `tables` maps names to `(xs, ys)` or `(xs, ys, zs)`, which expressions call as `f(x)` or `f(x, y)`.
     """
 
     def __init__(
@@ -88,8 +98,10 @@ class Automaton(Part):
         initially: Any = None,
         *,
         guess: Mapping[str, float] | None = None,
+        tables: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(name)
+        self.tables = {key: self._table(key, data) for key, data in mapping(tables, f"{name}, tables").items()}
         state, params = mapping(state, f"{name}, state"), mapping(params, f"{name}, params")
         outputs = mapping(outputs, f"{name}, outputs")
         if not isinstance(inputs, Mapping):
@@ -100,6 +112,8 @@ class Automaton(Part):
                 if variable_name(declared, name) in self._roles:
                     raise ModelError(f"{name}: {declared!r} is both {self._roles[declared]} and {role}; rename one")
                 self._roles[declared] = role
+        if DWELL in self._roles and DWELL not in state:
+            raise ModelError(f"{name}: {DWELL!r} is the name of the clock of after(...); choose another")
         self.params: dict[str, Expr] = {}
         self.state: dict[str, Expr | Range] = {}
         self.locations: dict[str, Location] = {}
@@ -136,7 +150,7 @@ class Automaton(Part):
         where = f"{self.name}, location {label(name, self.name)!r}"
         if name in self.locations:
             raise ModelError(f"{where}: it is declared twice; give the second another name")
-        scope = Scope(self._roles)
+        scope = Scope(self._roles).calling(*self.tables.values())
         flow = mapping(flow, f"{where}, flow")
         instances = find_instances(flow, self._roles, self.outputs)
         flows: dict[str, Any] = {
@@ -150,7 +164,7 @@ class Automaton(Part):
         self.locations[name] = Location(
             name,
             Flows(flows) if instances else flows,
-            scope.condition(invariant, f"{where}, invariant"),
+            scope.calling("after").condition(invariant, f"{where}, invariant"),
             solved,
             Scope(primed, clock=False).condition(rates, f"{where}, rates"),
             frozenset(name_list(labels, f"{where}, labels")),
@@ -159,7 +173,7 @@ class Automaton(Part):
         )
         written.note_each("flow of", flow).note_each("output", outputs)
         written.note("invariant", invariant).note("rates", rates)
-        return self
+        return self._timed(self.locations[name].invariant)
 
     def edge(
         self,
@@ -193,6 +207,7 @@ class Automaton(Part):
         if call is not None and not callable(call):
             raise ModelError(f"{where}: call must be a function, not {quoted(call)}")
         scope = Scope(self._roles if on is None else {*self._roles, on})
+        scope = scope.calling(*self.tables.values())
         resets = {
             self._state_name(key, where, "reset"): scope.number_or_range(value, f"{where}, reset of {key}")
             for key, value in mapping(reset, f"{where}, reset").items()
@@ -201,12 +216,39 @@ class Automaton(Part):
             event: None if value is None else scope.number(value, f"{where}, value of {event}")
             for event, value in emit.items()
         }
-        condition = scope.condition(guard, f"{where}, guard")
+        condition = scope.calling("after", *([] if on else ["rises"])).condition(guard, f"{where}, guard")
         written = Written().note("guard", guard).note_each("reset of", reset or {}).note_each("value of", emit)
-        self.edges.append(Edge(source, target, condition, resets, values, on, urgent, call, written))
+        edge = Edge(source, target, condition, resets, values, on, urgent, call, written)
+        if any(part is not None and part.has(Rises) for part in edge.split_guard()):
+            raise ModelError(
+                f"{where}: a guard has one rises(...), joined to the rest by 'and', unlike {quoted(guard)}; "
+                "write an edge for each"
+            )
+        self.edges.append(edge)
         self._input_ports.update({on: "event"} if on else {})
         self._output_ports.update(dict.fromkeys(values, "event"))
+        return self._timed(condition)
+
+    def _timed(self, condition: Expr) -> Automaton:
+        """Once a condition uses `after`, keep a clock that runs in every location and that every edge restarts."""
+        if DWELL not in self.state:
+            if DWELL not in names_in(condition):
+                return self
+            self._roles = self._roles | {DWELL: "a state"}
+            self.state[DWELL], self._output_ports[DWELL] = sympy.S.Zero, "signal"
+        for name, place in self.locations.items():
+            if DWELL not in place.flow:
+                self.locations[name] = replace(place, flow=Flows({**place.quick_flow, DWELL: sympy.S.One}))
+        for index in reversed(range(len(self.edges))):
+            if DWELL in self.edges[index].reset:
+                break
+            self.edges[index] = replace(self.edges[index], reset={**self.edges[index].reset, DWELL: sympy.S.Zero})
         return self
+
+    def _table(self, key: str, data: Any) -> Table:
+        if is_function(variable_name(key, f"{self.name}, tables")):
+            raise ModelError(f"{self.name}: the table {key!r} has the name of a function; rename it")
+        return read_table(key, data, f"{self.name}, table {key}")
 
     def checked_locations(self) -> Mapping[str, Location]:
         """The locations, once every edge is known to join two of them. Pure algebra needs none declared."""
@@ -278,7 +320,8 @@ class Automaton(Part):
         for key in outputs:
             if self._roles.get(key) != "an output":
                 raise ModelError(f"{where}: unknown output {key!r}; declare it in Automaton(outputs=...)")
-        return {key: Scope(self._roles).number(value, f"{where}, output {key}") for key, value in outputs.items()}
+        scope = Scope(self._roles).calling(*self.tables.values())
+        return {key: scope.number(value, f"{where}, output {key}") for key, value in outputs.items()}
 
 
 def _solved(outputs: Mapping[str, Expr], guessed: Iterable[str]) -> tuple[dict[str, Expr], frozenset[str]]:

@@ -10,7 +10,7 @@ from .clock import EPSILON, TINY, shortest_step
 from .polynomial import Polynomial, enclosure, leading_term, nth_root, tail
 from .remainder import bound_errors, bound_polynomial_errors
 from .signs import leaving, sign_within
-from .tape import CONSTANT, COS, EXP, FLAT, INPUT, SELECT, SIGN, TEST, Operation
+from .tape import CONSTANT, COS, EXP, FLAT, INPUT, SELECT, SIGN, Operation, is_held
 from .taylor import first_coefficients, has_no_series, next_coefficients
 
 DEGREE = 12  # the highest of any series
@@ -165,7 +165,7 @@ def _choose_rows(work: Workspace) -> int:
         live[a] = live[i] = 1
         if code == SIGN:
             chosen[signs], signs, branch = i, signs + 1, with_sign(branch, i, int(value))
-        elif code != TEST:
+        elif not is_held(code):
             live[a if code == EXP else c if code == SELECT and rows[a][0] == 0.0 else b] = 1
             if work.ties[i] or has_no_series(code, rows[a][0], work.noises[a]):
                 live[i] = FLAT

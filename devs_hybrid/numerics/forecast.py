@@ -23,6 +23,7 @@ MOST_RETRIES = 18  # looks in a row at which such a formula may leave a conditio
 MOST_UNCERTAINTY = 1e-7  # instants further apart than this share of the time are never taken for one
 MOST_AHEAD = 8  # rows of a forecast about the future; the level-crossing model looks again before those run out
 MOST_PAST = 2  # rows about the past, on which the supervisor may not have acted yet
+_LONGEST_WAIT = 1e-9  # of a supervisor for its turn, as a share of the time
 
 
 def comparison_tolerance(series: Polynomial, noise: float) -> float:
@@ -159,6 +160,27 @@ def first_holding(forecast: Table, entered: float, ignore_entry: bool) -> tuple[
     for index in range(len(forecast)):
         time, uncertainty, at, after = forecast[index]
         if after or (at and not (ignore_entry and time - entered <= 2.0 * uncertainty)):
+            return time, uncertainty
+    return math.inf, 0.0
+
+
+def held_before(forecast: Table, has_held: bool, entered: float, time: float) -> bool:
+    """Whether a condition held right before `time`. It `has_held` or not before its forecast began, at `entered`."""
+    spread = forecast[0][1] if len(forecast) else 0.0
+    holds = has_held and not is_before(entered, spread, time, spread + RESOLUTION * time)
+    for index in range(len(forecast)):
+        if is_before(forecast[index][0], forecast[index][1], time, RESOLUTION * time):
+            holds = forecast[index][3] != 0.0
+    return holds
+
+
+def first_rise(forecast: Table, has_held: bool, entered: float, now: float, rest: Table) -> tuple[float, float]:
+    """The next instant at which a condition turns true while the `rest` of a guard holds, and its uncertainty."""
+    for index in range(len(forecast)):
+        time, uncertainty, at, after = forecast[index]
+        held = forecast[index - 1][3] != 0.0 if index else has_held and time - entered <= 2.0 * uncertainty
+        is_ahead = time >= now * (1.0 - _LONGEST_WAIT)
+        if is_ahead and not held and at + after > 0.0 and holds_at(rest, time, uncertainty):
             return time, uncertainty
     return math.inf, 0.0
 

@@ -7,16 +7,18 @@ arguments. Unlike an estimate from the last coefficients, it is not fooled when 
 import math
 from collections.abc import Sequence
 
-from .polynomial import Polynomial, enclosure, travel
+from .polynomial import Polynomial, enclosure, length, travel
 from .ranges import asin_range, exp_range, log_range, power_range, product_range, quotient_range, wave_range
 from .tape import (
     ADD,
     ASIN,
+    ASINH,
     ATAN,
     COMBINE,
     CONSTANT,
     COS,
     DIVIDE,
+    ERF,
     EXP,
     FLAT,
     INPUT,
@@ -25,10 +27,9 @@ from .tape import (
     POWER,
     SCALE,
     SELECT,
-    SIGN,
     SIN,
-    TEST,
     Operation,
+    is_held,
     power,
     safe_exp,
 )
@@ -62,6 +63,22 @@ def _product_error(u: Polynomial, v: Polynomial, error: float, v_error: float, s
     if error == 0.0 == v_error:
         return dropped
     return dropped + _size(u, span) * v_error + (_size(v, span) + v_error) * error
+
+
+def compose(outer: Polynomial, inner: Polynomial, span: float, y: Polynomial) -> float:
+    """Fill y with the series of `outer(inner)`, where `inner` starts at 0. Returns a bound on what that leaves out."""
+    error = 0.0
+    for k in range(len(y)):
+        y[k] = 0.0
+    for power_of_inner in range(length(outer) - 1, -1, -1):
+        error = _product_error(y, inner, error, 0.0, span)
+        for k in range(len(y) - 1, 0, -1):
+            total = 0.0
+            for j in range(k):
+                total += y[j] * inner[k - j]
+            y[k] = total
+        y[0] = outer[power_of_inner]
+    return error
 
 
 def _series_error(
@@ -114,6 +131,10 @@ def _natural_range(
         return log_range(low, high)
     if code == ATAN:
         return math.atan(low), math.atan(high)
+    if code == ASINH:
+        return math.asinh(low), math.asinh(high)
+    if code == ERF:
+        return math.erf(low), math.erf(high)
     if code == ASIN and low >= -1.0 - slack and high <= 1.0 + slack:
         return asin_range(low, high)
     if code == POWER and low >= -slack:
@@ -138,7 +159,7 @@ def bound_errors(
     for i in range(len(operations)):
         code, a, b, c = operations[i]
         errors[i], lows[i], highs[i] = 0.0, rows[i][0], rows[i][0]
-        if not live[i] or code == CONSTANT or code == SIGN or code == TEST:
+        if not live[i] or code == CONSTANT or is_held(code):
             continue
         low, high = enclosure(rows[i], span)
         if code == INPUT:

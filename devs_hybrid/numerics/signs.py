@@ -81,3 +81,12 @@ def leaving(p: Polynomial, sign: int, span: float, noise: float) -> tuple[float,
         if side != 0.0 and side != sign:
             return offset, int(side)
     return math.inf, 0
+
+
+def passing(p: Polynomial, level: float, side: int, span: float, noise: float) -> float:
+    """How soon a polynomial goes over to that side of a level."""
+    rest = scratch(len(p))
+    for k in range(len(p)):
+        rest[k] = p[k]
+    rest[0] -= level
+    return leaving(rest, -side, span, noise)[0]

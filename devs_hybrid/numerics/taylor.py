@@ -9,15 +9,18 @@ from .signs import sign_within
 from .tape import (
     ADD,
     ASIN,
+    ASINH,
     ATAN,
     COMBINE,
     CONSTANT,
     COS,
     DIVIDE,
+    ERF,
     EXP,
     INPUT,
     LOG,
     MULTIPLY,
+    NEAREST,
     POWER,
     SCALE,
     SELECT,
@@ -26,6 +29,7 @@ from .tape import (
     TEST,
     Operation,
     divide,
+    held_value,
     power,
     safe_exp,
     sign_bit,
@@ -56,7 +60,7 @@ def first_coefficients(
         elif code == CONSTANT:
             value = u
         elif code == ADD:
-            value, error = u + rows[b][0], error + noise[b]
+            value, error = u + rows[b][0], 0.0 if c else error + noise[b]
         elif code == MULTIPLY or code == SCALE:
             value, error = u * rows[b][0], error * abs(rows[b][0]) + (abs(u) + error) * noise[b]
         elif code == DIVIDE:
@@ -70,6 +74,8 @@ def first_coefficients(
             value = (1.0 if sign_bit(u) & b else 0.0) if u == u else u
         elif code == SIGN:
             value, error = float((sign_within(u, error) or ties[i]) + b) if u == u else u, 0.0
+        elif code >= NEAREST:
+            value, error = held_value(code, u, constants, c), 0.0
         else:
             value, error = _function(code, u, error, rows[b][0])
         rows[i][0] = value
@@ -78,7 +84,7 @@ def first_coefficients(
 
 
 def evaluate(operations: Sequence[Operation], values: list[float], constants: list[float], rows: Sequence[int]) -> None:
-    """Work out the values alone of some `rows`. Leaving out the SIGN rows continues the branches taken."""
+    """Work out the values alone of some `rows`. Leaving out those that are held continues the branches taken."""
     for i in rows:
         code, a, b, c = operations[i]
         if code == COMBINE:
@@ -110,6 +116,8 @@ def _function(code: int, u: float, error: float, second: float) -> tuple[float, 
         return (math.log(u), error / u) if u > 0.0 else (math.nan, 0.0)
     if code == ATAN:
         return math.atan(u), error * second
+    if code == ASINH or code == ERF:
+        return math.asinh(u) if code == ASINH else math.erf(u), error * second
     if code == ASIN:
         value = math.asin(min(max(u, -1.0), 1.0)) if abs(u) <= 1.0 + 4.0 * error else math.nan
         return value, min(error * second, 2.0 * math.sqrt(error))

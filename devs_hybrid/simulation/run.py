@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from ..atomic.journal import Switch
 from ..errors import ModelError, suggestion
@@ -17,10 +20,11 @@ from .signal import Signal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
     from pandas import DataFrame
 
 _MOST_ROWS = 20  # of each table in the summary
+_SUBSCRIPT = re.compile(r"\[([\d,]+)\]")
 
 
 class Grouped(NamedTuple):
@@ -99,6 +103,24 @@ class Run:
 
     def __contains__(self, name: str) -> bool:
         return self._aliases.get(name, name) in self.signals
+
+    def array(self, name: str, times: ArrayLike) -> NDArray[np.float64]:
+        """All elements of an array at some times: "cell.T" stands for `cell[0].T`, `cell[1].T` and so on.
+
+        The axes of the result are those of `times`, and then those of the array.
+        """
+        found: dict[str, dict[tuple[int, ...], str]] = {}
+        for each in (*self.signals, *self._aliases):
+            if index := tuple(int(i) for part in _SUBSCRIPT.findall(each) for i in part.split(",")):
+                found.setdefault(_SUBSCRIPT.sub("", each), {})[index] = each
+        if not isinstance(name, str) or name not in found:
+            raise ModelError(f"the run has no array {name!r}{suggestion(name, found)}")
+        indices = sorted(found[name])
+        shape = [len(set(axis)) for axis in zip(*indices, strict=False)]
+        if np.prod(shape) != len(indices):
+            raise ModelError(f"the elements of {name!r} do not fill a grid; read them one by one")
+        values = np.stack([self[found[name][index]](times) for index in indices], axis=-1)
+        return values.reshape(*values.shape[:-1], *shape)
 
     def quantized(self, name: str) -> Signal:
         """The quantized value of a state: a staircase under QSS1."""

@@ -12,6 +12,7 @@ from ..model.parts import Part
 from ..model.script import Script
 from .advice import slips
 from .driver import Simulation
+from .races import races
 from .run import Run
 
 
@@ -59,7 +60,7 @@ def run_with_warnings(simulation: Simulation, progress: bool | None) -> Run:
     run = simulation.run(progress, advise=True)
     if run.status == "error":
         raise SimulationError(f"at t = {run.end_time:.9g}: {run.reason}", run)
-    for warning in simulation.journal.warnings:
+    for warning in (*simulation.journal.warnings, *races(simulation.system, run)):
         warnings.warn(warning, RunWarning, 3)
     if run.status != "finished":
         warnings.warn(f"the run ended as {run.status} at t = {run.end_time:.9g}: {run.reason}", RunWarning, 3)

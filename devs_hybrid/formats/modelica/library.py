@@ -10,7 +10,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ...errors import ModelError, quoted
-from ...expressions.symbolic import FUNCTIONS
 from . import terms
 from .terms import Term, combine, literal
 
@@ -89,8 +88,6 @@ def _fold(sign: str, empty: float, values: Value) -> Term:
 
 
 def _plain(name: str, argument: Term) -> Term:
-    if name in ("floor", "ceil") and name not in FUNCTIONS:
-        return literal(_PLAIN[name](known(argument, "a value that is rounded")))
     return terms.call(name, _PLAIN[name], argument)
 
 

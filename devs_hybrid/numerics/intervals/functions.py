@@ -44,6 +44,16 @@ def atan(x: Interval) -> Interval:
 
 
 @quietly
+def asinh(x: Interval) -> Interval:
+    return _increasing(np.arcsinh, x, 0.0)
+
+
+@quietly
+def erf(x: Interval) -> Interval:
+    return _increasing(np.vectorize(math.erf, otypes=[float]), x, 0.0).meet(Interval(-1.0, 1.0))
+
+
+@quietly
 def asin(x: Interval, partial: bool = False) -> Interval:
     domain = Interval(-1.0, 1.0)
     return _increasing(np.arcsin, x.meet(domain) if partial else Interval.where(domain.contains(x), x, np.nan), 0.0)

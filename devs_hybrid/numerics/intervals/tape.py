@@ -11,6 +11,7 @@ from . import functions as elementary
 from .interval import Interval
 
 _TOTAL = {op.EXP: elementary.exp, op.SIN: elementary.sin, op.COS: elementary.cos, op.ATAN: elementary.atan}
+_TOTAL |= {op.ASINH: elementary.asinh, op.ERF: elementary.erf}
 
 
 def enclose_rows(
@@ -35,6 +36,8 @@ def enclose_rows(
             value = _select(operations, rows, a, b, c)
         elif code == op.TEST:
             value = sign_test(rows[a], b)
+        elif code >= op.NEAREST:
+            value = _held(code, rows[a], constants, c)
         else:
             value = _apply(code, rows, a, b, partial)
         rows.append(value)
@@ -57,6 +60,15 @@ def _apply(code: int, rows: list[Interval], a: int, b: int, partial: bool) -> In
     if code in (op.DIVIDE, op.POWER):
         return (elementary.quotient if code == op.DIVIDE else elementary.power)(rows[a], rows[b], partial)
     return (elementary.log if code == op.LOG else elementary.asin)(rows[a], partial)
+
+
+def _held(code: int, x: Interval, constants: Sequence[Interval], c: int) -> Interval:
+    entries = [] if code == op.NEAREST else constants[c : c + 1 + int(constants[c].low)]
+    numbers = [float(entry.low) for entry in entries]
+    at = np.vectorize(lambda u: op.held_value(code, min(max(u, -1e300), 1e300), numbers, 0), otypes=[float])
+    if code == op.FETCH:
+        return Interval.where(x.low == x.high, at(x.low), Interval(min(numbers[1:]), max(numbers[1:])))
+    return Interval(*(np.where(np.isinf(end) & (code == op.NEAREST), end, at(end)) for end in (x.low, x.high)))
 
 
 def _select(operations: Sequence[op.Operation], rows: list[Interval], a: int, b: int, c: int) -> Interval:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, cast
 
-from ...atomic.chart import Emit, Jump, Mode, Rate
+from ...atomic.chart import Emit, Jump, Mode, Rate, Rise
 from ...atomic.crossing import LevelCrossing
 from ...atomic.delay import TransportDelay
 from ...atomic.follower import Follower
@@ -15,8 +15,10 @@ from ...atomic.integrator import QuantizedIntegrator
 from ...atomic.messages import CHOICE, Port
 from ...atomic.policies import RANDOM_TRIES, Policy, Randomly
 from ...atomic.rounding import Rounding
+from ...atomic.sampled import SampledSystem
 from ...atomic.source import Source
 from ...atomic.supervisor import ANY_ENTRY, Supervisor, entry_ports
+from ...atomic.variable_delay import VaryingDelay
 from ...coupled.automaton import CoupledAutomaton
 from ...coupled.parts import CoupledPart
 from ...devs.models import Atomic
@@ -99,6 +101,8 @@ class Flattening:
                 self.ports[atomic.x_port.name], self.ports[atomic.q_port.name] = atomic.x_port, atomic.q_port
             elif isinstance(atomic, StaticFunction | Source | Rounding | Follower | HystereticQuantizer):
                 self.ports[atomic.port.name] = atomic.port
+            elif isinstance(atomic, SampledSystem):
+                self.ports.update({port.name: port for port in atomic.ports})
         for member in self.members.values():
             self.ports[member.x_port.name], self.ports[member.q_port.name] = member.x_port, member.q_port
             self.ports.update({member.slide_port.name: member.slide_port} if member.slide_port.track else {})
@@ -128,9 +132,13 @@ class Flattening:
             (supervisor,) = self.supervisors
             watched = supervisor.watched.get(f"#{atomic.name}")
             extend(atomic, supervisor=supervisor, jump=watched if isinstance(watched, Jump) else None)
+            extend(atomic, rise=watched if isinstance(watched, Rise) else None)
             self._add_condition(atomic.condition, {})
-        elif isinstance(atomic, TransportDelay | Rounding):
+        elif isinstance(atomic, TransportDelay | Rounding | SampledSystem):
             self._add_formula(atomic.input, {})
+        elif isinstance(atomic, VaryingDelay):
+            self._add_formula(atomic.input, {})
+            self._add_formula(atomic.delay, {})
         elif isinstance(atomic, Follower | HystereticQuantizer):
             self._add_formula(atomic.input, {})
             extend(atomic, out=self._drafts[atomic.port.name])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from ...atomic.chart import Emit, Jump, Mode, Rate, Reset, Stay
+from ...atomic.chart import Emit, Jump, Mode, Rate, Reset, Rise, Stay
 from ...atomic.crossing import LevelCrossing
 from ...atomic.delay import TransportDelay
 from ...atomic.follower import Play, Slew
@@ -18,9 +18,11 @@ from ...atomic.messages import Port
 from ...atomic.policies import Earliest, Latest, Policy, Randomly
 from ...atomic.quantizer import Liqss, Qss, Quantizer, RelativeQss
 from ...atomic.rounding import Rounding
+from ...atomic.sampled import SampledSystem
 from ...atomic.scheduled import Scheduled
 from ...atomic.source import Source
 from ...atomic.supervisor import Supervisor
+from ...atomic.variable_delay import VaryingDelay
 from ...numerics.polynomial import Polynomial
 from ...numerics.segment import SMOOTH
 from .journal import CompiledJournal, CompiledTrack
@@ -224,6 +226,23 @@ class CompiledDelay(CompiledSource, TransportDelay):
     pass
 
 
+@stands_for(VaryingDelay)
+class CompiledVaryingDelay(CompiledSource, VaryingDelay):
+    input: CompiledFormula
+
+    def runaway(self, finding: int, delay: float) -> Fault:
+        return _with_value(self.input.fault(RUNAWAY + finding), delay)
+
+
+@stands_for(SampledSystem)
+class CompiledSampler(CompiledModel, SampledSystem):
+    ports: list[CompiledPort]
+
+    def deliver(self, coordinator: Coordinator) -> None:
+        for port in self.ports:
+            port.deliver(coordinator)
+
+
 @stands_for(Rounding)
 class CompiledRounding(CompiledFilter, Rounding):
     port: CompiledPort
@@ -250,10 +269,11 @@ class CompiledHysteretic(CompiledFilter, HystereticQuantizer):
 
 @stands_for(LevelCrossing)
 class CompiledCrossing(CompiledModel, LevelCrossing):
-    """It watches the guard of `jump`, or if it has none the invariant of its location."""
+    """It watches the guard of `jump`, or a `rise`, or if it has neither the invariant of its location."""
 
     supervisor: CompiledSupervisor
     jump: Jump | None = None
+    rise: Rise | None = None
 
     def _send_forecast(self) -> None:
         self.has_output = True
@@ -269,6 +289,8 @@ class CompiledCrossing(CompiledModel, LevelCrossing):
             stay.zeno_limit = min(stay.zeno_limit, self.zeno_limit)
             if self.jump:
                 self.jump.forecast = self.forecast
+            elif self.rise:
+                self.rise.forecast = self.forecast
             else:
                 stay.mode.forecast = self.forecast
 
@@ -410,6 +432,7 @@ class CompiledRandomly(Randomly):
 VARIANTS[CompiledModel] = (
     *(CompiledIntegrator, CompiledFunction, CompiledCrossing, CompiledSupervisor, CompiledGroup),
     *(CompiledSource, CompiledDelay, CompiledRounding, CompiledPlay, CompiledSlew, CompiledHysteretic),
+    *(CompiledVaryingDelay, CompiledSampler),
 )
 VARIANTS[Quantizer] = (Liqss, Qss, RelativeQss)
 VARIANTS[Policy] = (Earliest, Latest, CompiledRandomly)

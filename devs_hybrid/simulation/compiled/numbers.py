@@ -10,6 +10,7 @@ import numpy as np
 from ...atomic.delay import TransportDelay
 from ...atomic.follower import Play, Slew
 from ...atomic.rounding import Rounding
+from ...atomic.variable_delay import VaryingDelay
 from ...blocks.base import Primitive
 from ...coupled.start import Start
 from ...model.system import Leaf
@@ -19,6 +20,7 @@ from .flatten import Flattening
 # For the model of each block: its fields that hold parameters, and the names of those.
 _PARAMETERS: dict[type, dict[str, str]] = {
     TransportDelay: {"delay": "delay"},
+    VaryingDelay: {"longest": "longest"},
     Rounding: {"step": "step"},
     Play: {"limit": "width", "value_before": "initial"},
     Slew: {"limit": "rate", "value_before": "initial"},

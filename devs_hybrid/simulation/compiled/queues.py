@@ -32,6 +32,15 @@ class CompiledQueue(SegmentQueue):
     def last_time(self) -> float:
         return self.rows[(self.last - 1) * ROW] if self.first < self.last else -math.inf
 
+    def count(self) -> int:
+        return self.last - self.first
+
+    def time_at(self, index: int) -> float:
+        return self.rows[(self.first + index) * ROW]
+
+    def at(self, index: int) -> CompiledSegment:
+        return self._read(self.first + index)
+
     def take_first(self) -> CompiledSegment:
         self.first += 1
         if self.has_more and self.last - self.first < 2:

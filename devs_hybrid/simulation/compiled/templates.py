@@ -9,6 +9,7 @@ from typing import Any, cast
 from ...atomic.turns import Turns
 from ...blocks.base import Primitive
 from ...blocks.primitives import Delay, Table
+from ...blocks.sampled import Sampled
 from ...coupled.automaton import CoupledAutomaton
 from ...coupled.charting import Charting
 from ...coupled.linking import Scope
@@ -182,6 +183,8 @@ class _Likeness:
 
     def of(self, leaf: Leaf) -> Hashable:
         automaton, quanta = leaf.part, self.settings.quanta
+        if isinstance(automaton, Sampled):  # its matrix is part of its records
+            return type(automaton), *automaton.params.items(), *automaton.input_ports(), *automaton.output_ports()
         if not isinstance(automaton, Automaton):
             kind: type = type(leaf.part)
             return kind, isinstance(leaf.part, Table) and leaf.part.hold, quanta.get(leaf.qualified("out"))

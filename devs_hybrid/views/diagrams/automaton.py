@@ -10,7 +10,7 @@ from typing import Any
 import sympy
 
 from ...errors import ModelError
-from ...expressions.symbolic import Range
+from ...expressions.symbolic import DWELL, Range
 from ...expressions.written import Written
 from ...model.automaton import Automaton, Edge, Location
 from ...model.network import Network
@@ -115,6 +115,7 @@ def _edge_lines(edge: Edge) -> list[tuple[str, str]]:
 
 def _equations(values: Mapping[str, Any], written: Written, what: str, form: str = "{} {sign} {}") -> list[str]:
     """A line in that `form` for each name and its value, or the name alone if it has none."""
+    values = {name: values[name] for name in values if name != DWELL} if DWELL in values else values
     lines = [
         name
         if value is None

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from .... import blocks
 from ....errors import ModelError
+from ....model.arrays import Array
 from ....model.network import End, Network
 from ....model.parts import Kind, Part
 from ..blocks import is_block
@@ -44,13 +45,13 @@ class Schematic(Picture):
         if isinstance(top, Part):
             top = Subsystem(top, (), [(port, port) for port in top.input_ports()], _shown_outputs(top))
         super().__init__(top.part.name, prefix)
-        self._size = 0
+        self._size, self._opens_arrays = 0, depth is not None or isinstance(top.part, Array) and bool(top.path)
         self._closed: dict[str, Subsystem] = {}
-        if not isinstance(top.part, Network):
+        if not isinstance(top.part, Network) or (isinstance(top.part, Array) and not top.path and depth is None):
             ports = [{port: top.part[port] for port in side} for side in (top.part.input_ports(), top.outputs)]
             top = top._replace(part=Network(top.part.name, top.part, inputs=ports[0], outputs=ports[1]))
         if depth is None:
-            depth = fitting_depth(top.part, lambda p: p.parts.values() if isinstance(p, Network) else None, _MOST_OPEN)
+            depth = fitting_depth(top.part, lambda p: p.parts.values() if self.opens(p) else None, _MOST_OPEN)
         self._elements = _Sheet(self, top, depth, is_framed=False).drawn.elements
         for index, element in enumerate(self._elements):
             if path := element.data.get("part"):
@@ -58,6 +59,10 @@ class Schematic(Picture):
                 self.closed.update({f"{prefix}{index}": self._closed[path]} if path in self._closed else {})
             elif element.data.get("kind") == "signal":
                 self.signals[f"{prefix}{index}"] = [element.data["source"]]
+
+    def opens(self, part: Part) -> bool:
+        """An array is one stacked box, unless a depth is asked for."""
+        return isinstance(part, Network) and (self._opens_arrays or not isinstance(part, Array))
 
     def count(self, size: int) -> None:
         self._size += size
@@ -209,7 +214,7 @@ class _Sheet:
             signals = [(port, wire.name if wire else ".".join((*path, port))) for port, wire in node.inputs]
             feedback = [index for index, each in enumerate(inputs) if each.is_feedback]
             subsystem = Subsystem(node.part, path, signals, node.outputs, feedback)
-            if depth > 0:
+            if depth > 0 and self._schematic.opens(node.part):
                 return _Sheet(self._schematic, subsystem, depth - 1, is_framed=True).drawn
             self._schematic._closed[".".join(path)] = subsystem
         return part_symbol(node.part, ".".join(path), inputs, node.outputs, len(self._numbers) > _MOST_OPEN)

@@ -28,9 +28,26 @@ def _noise() -> Curve:
     return [(index, random.gauss(0, 1)) for index in range(18)]
 
 
+def _thinned(xs: Any, ys: Any) -> Curve:
+    kept = np.unique(np.linspace(0, len(xs) - 1, _MOST_POINTS).round().astype(int))
+    return list(zip(xs[kept].tolist(), ys[kept].tolist(), strict=True))
+
+
+def _data(lookup: Any) -> tuple[Any, Any]:
+    (table,) = lookup.tables.values()
+    return table.axes[0], table.values
+
+
+def _surface() -> list[Shape]:
+    """A family of curves."""
+    shares = ((-1, 0), (-0.5, 0.6), (0.2, 0.9), (1, 1))
+    return [
+        Line(tuple((x * _WIDTH / 2, (0.5 - y * top) * _HEIGHT) for x, y in shares), BLUE, 1.4) for top in (0.35, 0.7, 1)
+    ]
+
+
 def _table(table: Any) -> Curve:
-    kept = np.unique(np.linspace(0, len(table.times) - 1, _MOST_POINTS).round().astype(int))
-    times, values = table.times[kept].tolist(), table.values[kept].tolist()
+    times, values = map(list, zip(*_thinned(table.times, table.values), strict=True))
     times, values = [*times, times[-1] + (0.15 * (times[-1] - times[0]) or 1)], [*values, values[-1]]
     if table.hold:
         return [(time, values[i]) for i in range(len(times) - 1) for time in times[i : i + 2]]
@@ -60,6 +77,7 @@ _CURVES: dict[str, Callable[..., Curve]] = {
     "Comparator": lambda low, high, **_: _stairs([low, high]),
     "Hysteresis": lambda low, high, **_: [(0, low), (2, low), (2, high), (3, high), (1, high), (1, low)],
     "CrossingDetector": lambda **_: [(k, math.tanh(k / 4 - 2)) for k in range(17)],
+    "EventDelay": lambda **_: [(0, 0), (1, 0), (1, 1), (1, 0), (3, 0), (3, 1), (3, 0), (4, 0)],
     "Switch": lambda **_: [(0, 1), (1, 1), (2, 0.5), (3, 0.5)],
 }
 _WITH_AXES = ("Saturation", "DeadZone", "Backlash", "Quantizer", "Comparator", "Hysteresis", "CrossingDetector")
@@ -70,6 +88,10 @@ def sketch(block: Part) -> list[Shape]:
     kind = next((c.__name__ for c in type(block).__mro__ if c.__module__.startswith("devs_hybrid.blocks")), "")
     if kind == "Table":
         curve = _table(block)
+    elif kind == "Lookup":
+        curve = _thinned(*_data(block))
+    elif kind == "Lookup2D":
+        return _surface()
     elif kind in _CURVES:
         curve = _CURVES[kind](**{key: as_float(value) for key, value in getattr(block, "params", {}).items()})
     else:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from .... import blocks
+from ....model.arrays import Array
 from ....model.automaton import Automaton
 from ....model.network import Network
 from ....model.parts import Part
@@ -21,6 +22,7 @@ from .sketches import sketch
 
 _PITCH = 20  # between the ports on one side
 _RADIUS = 18
+_STACKED = 4  # how far each copy of an array shows behind the one in front
 _MOST_ON_A_CIRCLE = 6
 _LINE = 44  # characters
 _PLAIN, _AUTOMATON, _SUBSYSTEM = "white", "#f1f6fb", "#f3f4f6"
@@ -170,19 +172,34 @@ def _box(part: Part, inside: list[Shape], note: str, inputs: Sequence[Input], ou
     width = max(48, before + right - left + 20 + after)
     fill = _SUBSYSTEM if isinstance(part, Network) else _PLAIN if is_block(part) else _AUTOMATON
     shapes: list[Shape] = [rectangle(0, -half, width, half, fill=fill, width=2.4 if fill == _SUBSYSTEM else 1.3)]
-    shapes.append(text(width / 2, -half - 10, part.name, 12, BLUE))
+    stack = [2 * _STACKED, _STACKED] if isinstance(part, Array) else []
+    shapes[:0] = [rectangle(shift, -half - shift, width + shift, half - shift, fill=fill, width=1) for shift in stack]
+    behind = max(stack, default=0)
+    shapes.append(text(width / 2, -half - 10 - behind, part.name, 12, BLUE))
+    shapes += [Line(((width, y), (width + behind, y))) for y in exits if stack]
     shapes += moved(inside, (before + width - after - left - right) / 2, -(top + bottom) / 2)
     shapes += moved(labels[0], 5, 0) + moved(labels[1], width - 5, 0)
     shapes += [text(width / 2, half + 10 + 14 * row, line, 11, MUTED) for row, line in enumerate(note.splitlines())]
-    return shapes, [Anchor(0, y) for y in entries], [Anchor(width, y) for y in exits]
+    return shapes, [Anchor(0, y) for y in entries], [Anchor(width + behind, y) for y in exits]
 
 
 def _contents(part: Any) -> tuple[list[Shape], str]:
     """What is inside the box, and the note under it."""
     if isinstance(part, blocks.TransferFunction):
         return _fraction(*part.fraction()), ""
+    if isinstance(part, blocks.DiscreteTransferFunction):
+        return _fraction(*part.fraction()), part.caption.splitlines()[-1]
+    if isinstance(part, blocks.UnitDelay):
+        return _fraction("1", "z"), part.caption
+    if isinstance(part, blocks.Derivative):
+        return _fraction("s", f"{part.parameter_text('tau')} s + 1"), ""
     if isinstance(part, blocks.Integrator):
-        return _fraction("1", "s"), ""
+        limits = [f"{key} = {part.parameter_text(key)}" for key in ("lower", "upper") if key in part.params]
+        return _fraction("1", "s"), "\n".join(limits)
+    if isinstance(part, blocks.VariableDelay):
+        return [text(0, 0, "e", 16, align="right"), text(1, -7, "\u2212\u03c4s", 11, align="left")], part.caption
+    if isinstance(part, Array):
+        return [text(0, 0, " \u00d7 ".join([*map(str, part.shape), part.stem]), 12, MUTED)], ""
     if isinstance(part, blocks.PID):
         return [text(0, 0, "P" + "I" * ("ki" in part.params) + "D" * ("kd" in part.params), 16)], part.caption
     if isinstance(part, blocks.Delay):
@@ -225,7 +242,7 @@ def _fraction(numerator: str, denominator: str) -> list[Shape]:
 
 
 def _typeset(polynomial: str) -> str:
-    raised = re.sub(r"\bs\^(\d+)", lambda match: "s" + match[1].translate(_RAISED), polynomial)
+    raised = re.sub(r"\b([sz])\^(\d+)", lambda match: match[1] + match[2].translate(_RAISED), polynomial)
     raised = re.sub(
         r"(?<=\d)e(-?)\+?0*(\d+)", lambda match: "\u00b710" + (match[1] + match[2]).translate(_RAISED), raised
     )

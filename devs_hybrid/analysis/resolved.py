@@ -16,6 +16,7 @@ from ..expressions.tables import MOST_WRITTEN_OUT, Lookup
 from ..model.automaton import Automaton, Edge, Location
 from ..model.parts import Part
 from ..model.system import Leaf, Pin, System
+from .sliding import blurred
 
 Places = tuple[str, ...]  # the location of each process
 _REMEDIES = {
@@ -54,10 +55,14 @@ class Resolved:
 
     `variables` gives the initial range of each, which `initially` may narrow. A free input takes any value in its
     range at any time. `signals` defines every other name that a property may read. `receivers` maps an emitted
-    event to the `on` events that it reaches. The parameters in `symbolic` stay symbols.
+    event to the `on` events that it reaches. The parameters in `symbolic` stay symbols. A signal that jumps on a
+    border of the variables in `sliding` is `blurred` for its readers.
     """
 
-    def __init__(self, model: Part, purpose: str, symbolic: Collection[str] = ()) -> None:
+    def __init__(
+        self, model: Part, purpose: str, symbolic: Collection[str] = (), sliding: Collection[Any] = ()
+    ) -> None:
+        self._sliding = sliding
         system = System(model)
         self.name, self._purpose = model.name, purpose
         self.variables: dict[str, Range] = {}
@@ -92,7 +97,9 @@ class Resolved:
         """Read a property such as `"at(control.alarm) or plant.x > 550"`."""
         names = {*self.variables, *self.inputs, *self.signals}
         parsed = Scope(names, places=True).condition(source, f"{self.name}, {where}")
-        meanings: dict[Any, Expr] = {symbol(name): value for name, value in self.signals.items()}
+        meanings: dict[Any, Expr] = {
+            symbol(name): blurred(value, self._sliding) for name, value in self.signals.items()
+        }
         places: dict[str, list[At]] = {}
         for process in self.processes:
             for name, location in process.locations.items():
@@ -130,7 +137,7 @@ class Resolved:
     def _wire_in(self, leaf: Leaf, inputs: Collection[str]) -> None:
         for name in inputs:
             if name in leaf.drivers:
-                value = self._signal(leaf.drivers[name][0])
+                value = blurred(self._signal(leaf.drivers[name][0]), self._sliding)
                 self._meanings[leaf][symbol(name)] = self.signals[leaf.qualified(name)] = value
 
     def _signal(self, pin: Pin) -> Expr:

@@ -13,7 +13,7 @@ from ..errors import ModelError, quoted
 from ..numerics import tape as op
 from ..numerics.cubic import suits_cubics
 from .rounding import Nearest, Rounded
-from .symbolic import Expr, affine_form, show, symbols_of
+from .symbolic import Either, Expr, affine_form, show, symbols_of
 from .tables import Lookup, Table
 
 NO_POLYNOMIAL = 1000  # the degree of a tape that is none
@@ -163,6 +163,8 @@ class _Builder:
             return self.product(node)
         if isinstance(node, (Relational, sympy.And, sympy.Or, sympy.Not, sympy.ITE, sympy.Piecewise)):
             return self.logic(node)
+        if isinstance(node, Either):
+            return self.emit(op.SELECT, *map(self.row, node.args))
         if isinstance(node, Rounded):
             return self.row(node.as_cases())
         if isinstance(node, Nearest):

@@ -55,6 +55,22 @@ class Rises(BooleanFunction):
         raise NotImplementedError
 
 
+class Either(sympy.Function):
+    """`yes if test else no`, where the border may also take any value between the two.
+
+    SymPy would compare a conditional case by case, and so rule those values out. Intervals over this cover them.
+    """
+
+    is_real = True
+
+    @classmethod
+    def eval(cls, test: Any, yes: Any, no: Any) -> Any:
+        return yes if test is sympy.true else no if test is sympy.false else None
+
+    def _sympystr(self, printer: Any) -> str:
+        return "({1} if {0} else {2})".format(*map(printer.doprint, self.args))
+
+
 class Range(NamedTuple):
     """Any value from `low` to `high`, both included."""
 

@@ -57,3 +57,14 @@ def test_noisy_sensor():
     result, t = run("noisy_sensor"), np.linspace(0.001, 4.999, 777)
     reading = np.interp(t, [0, 1, 3, 4], [0, 2, 2, 0.5]) + result["noise.out"](t)
     assert result["converter.out"](t) == pytest.approx(np.round(4 * reading) / 4)
+
+
+def test_digital_controller():
+    signal = pytest.importorskip("scipy.signal")
+    a, b, c, _, _ = signal.cont2discrete(signal.tf2ss([1], [1, 2.5, 1]), 0.2)
+    x, u, last_error, expected = np.zeros((2, 1)), 0, 0, []
+    for k in range(60):
+        expected.append((c @ x).item())
+        error = (k >= 5) - round(expected[-1], 2)
+        x, u, last_error = a @ x + b * u, u + 1.5 * error - 1.35 * last_error, error
+    assert run("digital_controller")["plant.out"](np.arange(60) / 5) == pytest.approx(expected, abs=1e-5)

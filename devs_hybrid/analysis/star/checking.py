@@ -11,7 +11,9 @@ from ...simulation.run import Run
 from ..affine.system import horizon_of
 from ..budget import DEFAULT_SECONDS, Budget, Exhausted, flag
 from ..falsification.finder import Finder, blocked_note
+from ..falsification.trials import trial
 from ..resolved import Resolved
+from ..sliding import border_variables
 from ..verdict import Verdict
 from .replay import Replay
 from .result import Stars
@@ -83,12 +85,20 @@ def _conclude(verdict: Verdict, search: Search, path: Path | None, model: Part, 
             )
     elif search.candidate:
         _settle_candidate(verdict, search.system, Replay(search.system, search.candidate), model, scope)
+    elif (may_slide := bool(border_variables(search.system.product.processes))) and _slides(model, search.system.until):
+        verdict.status = "unknown"
+        verdict.reason = f'no run {scope} is unsafe, but a run slides, which samples cannot follow; use engine="timed"'
     else:
         if search.stepped_over:
             verdict.reason += ", even if it is put back on the borders that it steps over"
         if (last := search.last_sample()) < search.system.steps:
             verdict.reason += blocked_note(last * search.system.step, "every such run")
-        verdict.reason += "; this says nothing of the time between samples"
+        verdict.reason += "; this says nothing of the time between samples" + ", or of runs that slide" * may_slide
+
+
+def _slides(model: Part, until: float) -> bool:
+    run = trial(model, until)
+    return run is not None and "sliding mode" in run.reason
 
 
 def _settle_candidate(verdict: Verdict, system: SampledSystem, replay: Replay, model: Part, scope: str) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from ...errors import ModelError
-from ...expressions.symbolic import TIME, Expr, Range
+from ...expressions.symbolic import TIME, Either, Expr, Range
 from .enclosure import HIGH, LOW, UNBOUNDED, Encloser, Enclosure, outward
 from .fit import Ranges
 from .grids import MOVING, stays_on_levels, text
@@ -58,7 +58,8 @@ class Slopes:
 
     @property
     def jumps(self) -> bool:
-        return any(end.has(sympy.Piecewise, sympy.sign, sympy.atan2) and end.has(self.name) for end in self.enclosures)
+        kinds = sympy.Piecewise, Either, sympy.sign, sympy.atan2
+        return any(end.has(*kinds) and end.has(self.name) for end in self.enclosures)
 
     def term(self, scale: Fraction, side: int, below: bool) -> Term:
         def bound(flow: Range) -> Term:

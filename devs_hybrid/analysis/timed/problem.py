@@ -18,6 +18,7 @@ from .. import logic
 from ..events import Wiring
 from ..logic import EVERYTHING, Ends, Logic, Positive
 from ..resolved import Process, Resolved, as_range
+from ..sliding import border_variables
 
 PURPOSE = "a timed abstraction"
 _STILL = Range(sympy.S.Zero, sympy.S.Zero)
@@ -78,6 +79,8 @@ class Problem:
 
     def __init__(self, model: Part, unsafe: Any, until: float | None) -> None:
         self.model, self.resolved = model, Resolved(model, PURPOSE)
+        if sliding := border_variables(self.resolved.processes):
+            self.resolved = Resolved(model, PURPOSE, sliding=sliding)
         self.name, self.processes = model.name, self.resolved.processes
         self.until = None if until is None else Fraction(str(exact(until)))
         self.property = None if unsafe is None else self.resolved.condition(unsafe)

@@ -70,7 +70,7 @@ _CURVES: dict[str, Callable[..., Curve]] = {
     "Noise": lambda **_: _noise(),
     "Saturation": lambda **_: [(0, 0), (1, 0), (2, 1), (3, 1)],
     "DeadZone": lambda **_: [(0, 0), (1, 1), (2, 1), (3, 2)],
-    "Backlash": lambda **_: [(0, 0), (1, 0), (3, 1), (2, 1), (0, 0)],
+    "Backlash": lambda **_: [(0, 0), (2, 0), (3, 1), (3.5, 1), (1.5, 1), (0.5, 0)],
     "RateLimiter": lambda **_: [(0, 0), (1, 0), (2, 1), (4, 1), (5, 0), (6, 0)],
     "Quantizer": lambda **_: _stairs(range(5)),
     "SampleHold": lambda **_: _stairs([0, 2, 3, 2.4, 1]),

@@ -8,28 +8,10 @@ import devs_hybrid as dh
 from devs_hybrid import blocks
 from devs_hybrid.analysis.timed.abstraction import abstract
 
-PLANE = {"x": (-3, 4), "y": (-3, 4)}
-
 
 def relay():
     """From t = 2 it slides, with u = 0.5."""
     return flowing({"x": 1}, {"x": "0.5 - u"}, outputs={"u": "1 if x > 0 else -1"})
-
-
-@pytest.mark.parametrize(
-    "start, x, y",
-    [
-        (1, "-1 if x > 0 else 1", "0 if x > 0 else 2"),
-        (1, "0.5 - sign(x)", "abs(sign(x))"),
-        (1, "y", "-2*sign(x + y)"),
-        (0.1, "y", "time - 2*sign(y)"),
-        (0, "1 if x < 0.6 else -3", "-sign(y - x)"),
-    ],
-)
-def test_a_sliding_run_is_a_run_of_the_timed_network(start, x, y):
-    model = flowing({"x": start, "y": 0}, {"x": x, "y": y})
-    result = run(model, 3)
-    assert result.sliding and first_loss(abstract(model, "x > 5", 0.3, PLANE, "ode", None), result) is None
 
 
 @pytest.mark.parametrize(

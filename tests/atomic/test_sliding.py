@@ -114,3 +114,12 @@ def test_a_random_relay_is_the_limit_of_a_shrinking_hysteresis(seed):
         result = run(relay, 8, kernel="compiled", record="x")
         errors.append(max(abs(result["x"](t) - ideal["x"](t)) for t in range(1, 9)) / width)
     assert ideal.sliding and max(errors) < 20
+
+
+@pytest.mark.parametrize("friction", ["f(abs(v))", "max(1 - 4*abs(v), 0.6)"])
+def test_friction_that_falls_with_speed_breaks_away(friction):
+    flow = {"x": "v", "v": f"0.3*time - x - sign(v)*{friction}"}
+    result = run(flowing({"x": 0, "v": 0}, flow, tables={"f": ([0, 0.1], [1, 0.6])}), 30)
+    assert result.status == "finished" and len(result.sliding) > 2
+    for _, end, _ in result.sliding[:-1]:
+        assert 0.3 * end - result["x"](end) == pytest.approx(1)

@@ -98,7 +98,8 @@ def _extreme(name: str, *values: Value) -> Term:
 
 
 def _quotient(a: Term, b: Term) -> Term:
-    return literal(math.trunc(known(combine(a, "/", b), "a value that is rounded")))
+    ratio = combine(a, "/", b)
+    return terms.choose(combine(ratio, "<", literal(0)), _plain("ceil", ratio), _plain("floor", ratio))
 
 
 def _remainder(a: Term, b: Term, quotient: Term) -> Term:

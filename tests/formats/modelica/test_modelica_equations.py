@@ -223,3 +223,9 @@ def test_several_models_in_a_file(tmp_path):
     assert (load(tmp_path, text).name, load(tmp_path, text, system="drop").name) == ("m", "drop")
     with pytest.raises(dh.ModelError, match="did you mean 'drop'"):
         load(tmp_path, text, system="Drop")
+
+
+def test_values_that_change_are_rounded(tmp_path):
+    model = load(tmp_path, "Real x, y; equation der(x) = floor(time) + ceil(time); y = div(-time, 2) + mod(time, 0.7);")
+    run = dh.simulate(model, 5)
+    assert (run["x"](5), run["y"](4.5)) == approx((25, -1.7))

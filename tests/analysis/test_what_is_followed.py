@@ -87,3 +87,9 @@ def test_the_rest_is_refused_by_name(model, name, tmp_path):
 def test_a_property_that_rounds_is_refused():
     with pytest.raises(dh.ModelError, match=r"unsafe: .* cannot follow .ceil\(x\)"):
         dh.verify(flowing({"x": 0}, {"x": 1}), "ceil(x) > 1", until=2)
+
+
+def test_a_rounded_constant_is_exported_as_its_value(tmp_path):
+    dh.export_spaceex(flowing({"x": 1, "y": 1}, {"x": "floor(2.5)*x", "y": "7 % 4*y"}), tmp_path / "m.xml")
+    text = (tmp_path / "m.xml").read_text()
+    assert "2*x" in text and "3*y" in text

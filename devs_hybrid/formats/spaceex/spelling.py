@@ -17,7 +17,8 @@ from ...model.system import Leaf
 from .notation import Notation
 
 _WORD = re.compile(rf"(?<![\w.])({NAME}'?)(\s*\()?")
-_UNPORTABLE = re.compile(r"\^.*\^|[-+*/^]\s*\+")  # other readers may group a^b^c from the left, or lack a unary plus
+# Other readers may group a^b^c from the left, or lack a unary plus, and none of them rounds.
+_UNPORTABLE = re.compile(r"\^.*\^|[-+*/^]\s*\+|%|\b(?:floor|ceil|round|mod)\s*\(")
 
 
 def spellings(leaf: Leaf, process: Process, signals: dict[str, Expr], notation: Notation) -> Iterator[tuple[Expr, str]]:

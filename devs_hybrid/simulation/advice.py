@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 
 from ..blocks.primitives import Table
+from ..coupled.plan import SMALL
 from ..coupled.setup import Setup
 from ..errors import RunWarning, suggestion
 from ..model.system import Leaf, System
@@ -78,18 +79,20 @@ class SlowRunWatch:
         settings, leaves, counts, remedies = self.setup.settings, self.setup.system.leaves, self.counts, []
         work = {path: count for path, count in zip(self.paths, counts, strict=True) if "supervisor" not in path}
         busiest = max(work, key=work.__getitem__, default=self.paths[0])
-        switches = sum(counts) - sum(work.values())
+        journal = self.setup.journal
         cause = f"It has {len(counts):,} atomic models, and the busiest is {busiest}"
-        if self.setup.journal.advice and (settings.is_named or settings.quantum or settings.quanta):
+        if journal.advice and (settings.is_named or settings.quantum or settings.quanta):
             cause = "It is stiff"
             remedies.append("giving neither method nor quantum")
-        elif switches > work.get(busiest, 0):
+        elif len(journal.movers) * 2 * settings.order > journal.work:  # a switch takes a round for each order
             cause = "It switches very often"
             remedies.append("a wider hysteresis or a longer period")
         elif settings.is_named and settings.order < 6 and not settings.implicit or settings.quantum:
             remedies.append("giving neither method nor quantum, since a high order takes far longer steps")
         elif settings.tolerance < 1e-6:
             remedies.append(f"a looser tolerance, such as tol={max(1e3 * settings.tolerance, 1e-8):.0e}")
+        if not settings.is_named and any(len(group) > SMALL for group in self.setup.plan):
+            remedies.append("method='liqss2', if only a few variables move at a time")
         if self.kernel != "compiled" and not compiled.refusal(leaves, settings):
             extra = "" if importlib.util.find_spec("numba") else ", which needs the extra 'fast'"
             remedies.append(f"kernel='compiled'{extra}")

@@ -146,6 +146,7 @@ class _Frame:
         self.end = max(self.journal.until * (1.0 + _OVERRUN), 1e-23)
         self.time, self.rounds, self.advised, self.advise = 0.0, 0, False, advise
         self.plan: Plan = simulation.setup.plan
+        self.period = 8 if self.plan else 128  # rounds between looks; one of a group can be long
         self.kernel, self.hands_over, self._has_stopped = simulation.kernel, False, False
         self.slow_watch = SlowRunWatch(simulation.setup, self.kernel, simulation.paths, simulation.counts)
         self.journal.review = self.journal.work + simulation.planner.first_review if advise else NEVER
@@ -161,7 +162,7 @@ class _Frame:
             return False
         self.time = time
         self.rounds += 1
-        return (self.rounds % 128 != 0 and self.journal.work < self.journal.review) or self.look(time)
+        return (self.rounds % self.period != 0 and self.journal.work < self.journal.review) or self.look(time)
 
     def look(self, time: float) -> bool:
         simulation, journal, self.time = self.simulation, self.journal, time

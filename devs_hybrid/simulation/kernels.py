@@ -15,7 +15,7 @@ from ..model.automaton import Automaton
 from ..model.system import System
 from . import compiled
 
-LOADING, COMPILING = 1.0, 45.0  # roughly, in seconds
+LOADING, COMPILING = 0.6, 45.0  # roughly, in seconds
 PATIENCE = 3.0  # seconds in Python before a run compiles the kernel, or says that it is slow
 LARGE = 200  # a model with so many variables takes a while even to start
 

@@ -11,6 +11,7 @@ from small_models import flowing, guarded, run, times
 import devs_hybrid as dh
 from devs_hybrid.numerics import condition
 from devs_hybrid.simulation import advice
+from devs_hybrid.simulation.driver import Simulation
 
 pytestmark = pytest.mark.filterwarnings("error::devs_hybrid.RunWarning")
 
@@ -87,3 +88,24 @@ print(dh.simulate(m.location("a"), until=1, policy="random", seed=3, kernel="bui
         subprocess.check_output([sys.executable, "-c", program], env=os.environ | {"PYTHONHASHSEED": k}) for k in "12"
     ]
     assert runs[0] == runs[1]
+
+
+def test_many_parts_that_never_switch_are_not_told_to_switch_less(monkeypatch):
+    spring = flowing({"x": 1, "v": 0}, {"x": "v", "v": "-x"})
+    assert "switches" not in slow_run(monkeypatch, dh.Network("n", *(spring.copy(f"s{i}") for i in range(60))), 30)
+    relay = flowing({"c": 0}, {"c": 1}).edge("a", "a", "c >= 0.01", reset={"c": 0})
+    assert "It switches very often" in slow_run(monkeypatch, relay, 1)
+
+
+@pytest.mark.xdist_group("compiled")
+def test_liqss_helps_a_long_line_in_which_only_a_front_moves():
+    cells = [f"u{i}" for i in range(300)]
+    flow = {
+        u: f"300*({left} - {u}) - 1000*{u}*({u} - 0.5)*({u} - 1)" for left, u in zip(["1", *cells], cells, strict=False)
+    }
+    model = flowing({u: int(i < 90) for i, u in enumerate(cells)}, flow)
+    simulation = Simulation(model, 0.3, [], "compiled")
+    planned = simulation.run(False, advise=True)
+    _, remedies = advice.SlowRunWatch(simulation.setup, "compiled", simulation.paths, simulation.counts)._diagnosis()
+    assert any("method='liqss2'" in remedy for remedy in remedies)
+    assert run(model, 0.3, method="liqss2", kernel="compiled").steps < planned.steps * len(cells) / 5

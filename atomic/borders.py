@@ -2,66 +2,124 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 from ..numerics.expansion import Workspace
 from ..numerics.linked import AMBIGUOUS, LinkedFlows
+from .member import Member
 
 _KNOCKED_OFF = 1e4  # times its noise: a jump has taken the state so far from the border, and not the drift of sliding
 BITS = 52
+SLIDES, SIDE, SLACK = 0, 1, 2  # the order of a border's registers
+
+Four = tuple[int, int, int, int]
 
 
 class Borders:
     """Decides which borders slide. `coupled.blending` makes the flows that go with that.
 
-    Each has the place that holds 1 while it slides, and three rows: the distance from it, the weight of the flow above
-    it, and how much that weight adds to the distance's slope. Its row among the `watches` is 0 once it must be left.
+    A border that the state is on either slides, with a weight from 0 to 1 for the flow above it, or is held on the side
+    to which the state then moves. The choices affect each other, so the first wrong one is changed until none is left
+    (Murty's rule). Any other border is free, and its sign is an ordinary kink.
+
+    `borders`   the place of its registers, and the rows of the distance, the weight and the distance's slope
+    `details`   the row of what the weight adds to that slope; whether the flow has a branch of its own on the border;
+                and if it is a level of one state, that state and the row of the level, or else -1
+    `watches`   a row that is 0 once the choice has become wrong
     """
 
-    borders: Sequence[tuple[int, int, int, int]]
+    borders: Sequence[Four]
+    details: Sequence[Four]
     watches: list[int]
     signs: list[int]
-    entangled: Sequence[tuple[int, int, int, int]]  # pairs that must not slide at once
+    entangled: Sequence[Four]  # pairs that must not slide at once
+    offsets: list[float]  # how far the slack has let the state drift from each
+    time: float = 0.0  # of the last choice
 
     def __init__(
         self,
-        borders: Sequence[tuple[int, int, int, int]],
+        borders: Sequence[Four],
+        details: Sequence[Four],
         watches: list[int],
         signs: list[int],
-        entangled: Sequence[tuple[int, int, int, int]],
+        entangled: Sequence[Four],
     ) -> None:
-        self.borders, self.watches, self.signs, self.entangled = borders, watches, signs, entangled
+        self.borders, self.details, self.watches, self.signs = borders, details, watches, signs
+        self.entangled, self.offsets = entangled, [0.0] * len(borders)
 
-    def choose(self, flows: LinkedFlows, work: Workspace, has_jumped: bool) -> None:
-        """Slide on every border that the state is on, except those at which the two sides do not both point."""
+    def choose(
+        self, members: Sequence[Member], flows: LinkedFlows, work: Workspace, time: float, has_jumped: bool
+    ) -> None:
         flows.find_values(work)
-        has_changed = False
-        for place, distance, _, _ in self.borders:
+        is_on_any, elapsed, self.time = False, time - self.time, time
+        for index in range(len(self.borders)):
+            place, distance, _, _ = self.borders[index]
             size, noise, slides = abs(work.rows[distance][0]), work.noises[distance], work.constants[place] != 0.0
-            is_on = size <= noise or (slides and not (has_jumped and size > _KNOCKED_OFF * noise))
-            has_changed, work.constants[place] = has_changed or is_on != slides, 1.0 if is_on else 0.0
-        if has_changed:
-            flows.find_values(work)
-        while self._drop_the_worst(work):
-            flows.find_values(work)
+            drift = 2.0 * abs(work.constants[place + SIDE]) * work.constants[place + SLACK] * elapsed
+            if self.offsets[index] < size <= self.offsets[index] + drift:
+                self.offsets[index] = size
+            noise += self.offsets[index]
+            if size <= noise or (slides and not (has_jumped and size > _KNOCKED_OFF * noise)):
+                self._arrive(index, members, flows, work)
+                is_on_any = True
+            elif slides or work.constants[place + SIDE] != 0.0:
+                self.offsets[index] = 0.0
+                self._set(index, 0.0, 0.0, flows, work)
+        for _ in range(8 * len(self.borders) if is_on_any else 0):
+            if not self._mend_the_first(flows, work):
+                break
 
-    def _drop_the_worst(self, work: Workspace) -> bool:
-        worst, found = 0.0, -1
-        for place, _, weight, pull in self.borders:
-            excess = abs(work.rows[weight][0] - 0.5) - 0.5 - work.noises[weight]
-            excess = math.inf if not work.rows[pull][0] < -work.noises[pull] else excess if excess < math.inf else 1e300
-            if work.constants[place] != 0.0 and excess > worst:
-                worst, found = excess, place
-        if found >= 0:
-            work.constants[found] = 0.0
-        return found >= 0
+    def _arrive(self, index: int, members: Sequence[Member], flows: LinkedFlows, work: Workspace) -> None:
+        """Set free a border at which the flow rests by itself, or which does not attract. Hold or slide on another."""
+        (place, _, _, slope), (pull, has_branch, state, level) = self.borders[index], self.details[index]
+        slides, side = work.constants[place], work.constants[place + SIDE]
+        if state >= 0:
+            members[state].value = work.rows[state][0] = work.rows[level][0]
+        if has_branch:
+            self._set(index, 0.0, 0.0, flows, work)
+            if abs(work.rows[slope][0]) <= work.noises[slope]:
+                return
+        if has_branch or slides == 0.0:
+            self._set(index, 1.0, 0.0, flows, work)
+        if not work.rows[pull][0] < -work.noises[pull]:
+            self._set(index, 0.0, 0.0, flows, work)
+        elif slides == 0.0:  # to slide on them all could fix more than is free to move
+            self._set(index, 0.0, side if side != 0.0 else 1.0, flows, work)
 
-    def release(self, flows: LinkedFlows, work: Workspace) -> bool:
-        """After an expansion: leave a border whose weight is moving out of its range. Returns whether there is one."""
+    def _mend_the_first(self, flows: LinkedFlows, work: Workspace) -> bool:
+        for index in range(len(self.borders)):
+            place, _, weight, slope = self.borders[index]
+            side, row = work.constants[place + SIDE], weight if work.constants[place] != 0.0 else slope
+            work.constants[place + SLACK] = 4.0 * work.noises[row]  # so that the next choice is past all doubt
+            if work.constants[place] != 0.0:
+                is_wrong = not abs(work.rows[row][0] - 0.5) - 0.5 <= 2.0 * work.noises[row]
+            else:
+                is_wrong = side * work.rows[row][0] < -2.0 * work.noises[row]
+            if is_wrong:
+                self._change(index, flows, work)
+                return True
+        return False
+
+    def _change(self, index: int, flows: LinkedFlows, work: Workspace) -> None:
+        place, _, weight, _ = self.borders[index]
+        pull = self.details[index][0]
+        if work.constants[place] == 0.0:
+            self._set(index, 1.0, 0.0, flows, work)
+        elif work.rows[pull][0] < -work.noises[pull]:
+            self._set(index, 0.0, 1.0 if work.rows[weight][0] > 0.5 else -1.0, flows, work)
+        else:
+            self._set(index, 0.0, 0.0, flows, work)
+
+    def _set(self, index: int, slides: float, side: float, flows: LinkedFlows, work: Workspace) -> None:
+        place = self.borders[index][0]
+        work.constants[place + SLIDES], work.constants[place + SIDE] = slides, side
+        flows.find_values(work)
+
+    def turn(self, flows: LinkedFlows, work: Workspace) -> bool:
+        """After an expansion: change a choice that is wrong from the next instant on. Returns whether there is one."""
         for index in range(len(self.borders)):
             if work.rows[self.watches[index]][0] == 0.0:
-                work.constants[self.borders[index][0]] = 0.0
+                self._change(index, flows, work)
                 return True
         for first, second, _, _ in self.entangled:
             if work.constants[self.borders[first][0]] != 0.0 and work.constants[self.borders[second][0]] != 0.0:

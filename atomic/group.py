@@ -147,10 +147,10 @@ class GroupIntegrator(Scheduled):
         if len(self.loops.unknowns):
             self.loops.solve(self._outputs(), flows, work, is_smooth)
         if len(self.borders.borders):
-            self.borders.choose(flows, work, not is_smooth)
-        for tries in range(len(self.borders.borders) + len(self.loops.kinks) + 2, -1, -1):
+            self.borders.choose(self.members, flows, work, self.time, not is_smooth)
+        for tries in range(4 * len(self.borders.borders) + len(self.loops.kinks) + 2, -1, -1):
             flows.solve_series(work, scratch(0))
-            self.is_undecided = self.loops.turn(work) or self.borders.release(flows, work)
+            self.is_undecided = self.loops.turn(work) or self.borders.turn(flows, work)
             if tries == 0 or not self.is_undecided:
                 break
             work = self._load()
@@ -219,15 +219,16 @@ class GroupIntegrator(Scheduled):
             member.kink = min(member.kink, kink)
             if member.q_port.is_read and (requantize or not self._keeps_q(member)):
                 q = member.x[:1] if self.is_racing else member.x
-                member.q = self.send(member.q_port, q, math.inf, member.noise, self._band(member), member.kink)
+                member.q = self.send(member.q_port, q, math.inf, member.noise, self._band(member, 0.0), member.kink)
         until = valid_until(self.time, self.due)
         for member in members:
             if member.x_port.is_read or bool(member.x_port.track):
-                self.send(member.x_port, member.x, until, member.noise, self._band(member), member.kink)
+                self.send(member.x_port, member.x, until, member.noise, self._band(member, member.drift), member.kink)
             member.kink = SMOOTH
 
-    def _band(self, member: Member) -> float:
-        return 0.0 if member.is_exact else relative_band(self.radau.tolerance, member.peak, member.size, member.drift)
+    def _band(self, member: Member, drift: float) -> float:
+        band = relative_band(self.radau.tolerance, member.peak, member.size)
+        return 0.0 if member.is_exact else max(band, 32.0 * drift)
 
     def _keeps_q(self, member: Member) -> bool:
         """Readers hold q until x is a quantum away. If every input renewed it, a loop would never come to rest."""

@@ -92,6 +92,8 @@ class QuantizedIntegrator(Scheduled):
         before = scratch(order + 1)
         self.journal.work += 1
         noise = self.x.load(self.time, before)
+        if self.quantizer.drift_in_step() > 0.0:
+            noise = min(noise, self.q.load(self.time, scratch(order + 1)))
         if requantize or not self._follow_inputs(before[0], noise, order):
             self._requantize(before[0], noise, order)
         self.kink = SMOOTH
@@ -121,7 +123,7 @@ class QuantizedIntegrator(Scheduled):
         if self.time > self.q.time:
             self.step_watch.check(self, value)
         if not self.q.equals(self.time, q):
-            self.q = self.send(self.q_port, q, math.inf, noise, self.x.band, self.kink)
+            self.q = self.send(self.q_port, q, math.inf, noise, min(self.x.band, self.quantizer.band(value)), self.kink)
 
     def _schedule(self, x: Polynomial, noise: float, step: float, since: float) -> None:
         rule, flow = self.quantizer, self.flow
@@ -129,7 +131,7 @@ class QuantizedIntegrator(Scheduled):
             self.time, step, len(x) - 1, rule.quantum, rule.relative, rule.memory(flow)
         )
         self.due = self.time + max(step, shortest_step(self.time))
-        band = rule.band(x[0]) if step < math.inf else 0.0
+        band = max(rule.band(x[0]), 32.0 * rule.drift_in_step()) if step < math.inf else 0.0
         self.x = self.send(self.x_port, x, valid_until(since, self.due), noise, band, self.kink)
 
     def _race(self, x: Polynomial, noise: float) -> None:

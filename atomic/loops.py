@@ -12,6 +12,7 @@ from .member import Member
 
 _MOST_ITERATIONS = 800  # from the wrong side of an exponential, each gains only a factor of e
 _MOST_HALVINGS = 60
+_DECADES = 20
 _NEAR = 1e-9  # so short a step is taken whole, since rounding at a kink would mislead the search
 _LEAP = 1e-3  # a solution that moves by this share of its size in no time has left its branch
 
@@ -41,6 +42,8 @@ class Loops:
         for i in range(count):
             self.starts[i], self.steps[i], self.scales[i] = outputs[i].value, 0.0, 1.0
         self._try(flows, work, 0.0)
+        if not (is_smooth or self._has_a_step(work)):
+            self._start_elsewhere(flows, work)
         for _ in range(_MOST_ITERATIONS):
             is_done = True
             for i in range(count):
@@ -56,6 +59,24 @@ class Loops:
             if not (is_done and abs(self.steps[i]) < math.inf) or (is_smooth and leap > _LEAP * member.peak + TINY):
                 flows.suspect = i
                 flows.fail(NO_SOLUTION)
+
+    def _has_a_step(self, work: Workspace) -> bool:
+        total = 0.0
+        for _, _, step, _ in self.unknowns:
+            total += work.rows[step][0]
+        return abs(total) < math.inf
+
+    def _start_elsewhere(self, flows: LinkedFlows, work: Workspace) -> None:
+        """Shift all unknowns by the power of ten that suits best, as an exponential may overflow at the start."""
+        best, least = 0.0, math.inf
+        for i in range(len(self.unknowns)):
+            self.steps[i] = 1.0
+        for k in range(4 * _DECADES):
+            shift = (1.0 if k % 2 else -1.0) * 10.0 ** (k // 2 - _DECADES)
+            size = self._try(flows, work, shift)
+            if size < least and self._has_a_step(work):
+                best, least = shift, size
+        self._try(flows, work, best)
 
     def _search(self, flows: LinkedFlows, work: Workspace) -> bool:
         before, share, is_near = self._size(work), 1.0, True

@@ -58,6 +58,10 @@ class Quantizer:
         """The integration error within which x counts as lying on a border."""
         return error_band(value, self.quantum, self.order)
 
+    def drift_in_step(self) -> float:
+        """The error that noise in the flow adds. Flows must not see it, or in a loop it would feed on itself."""
+        return 0.0
+
     def memory(self, flow: Formula) -> float:
         """For how long an error in the flow affects the variable."""
         return math.inf
@@ -128,7 +132,10 @@ class RelativeQss(Qss):
         return step
 
     def band(self, value: float) -> float:
-        return relative_band(self.tolerance, self.peak, self.size, min(self.drift * self.last_step, self.quantum))
+        return relative_band(self.tolerance, self.peak, self.size)
+
+    def drift_in_step(self) -> float:
+        return min(self.drift * self.last_step, self.quantum)
 
 
 class Liqss(Quantizer):

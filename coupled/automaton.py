@@ -54,7 +54,7 @@ class CoupledAutomaton(Coupled):
     ) -> None:
         super().__init__(automaton.name)
         self.leaf, self.automaton, self.settings, self.journal = leaf, automaton, settings, journal
-        self.charting = charting = Charting(leaf, automaton, number, settings)
+        self.charting = charting = Charting(leaf, automaton, number, settings, grouped)
         self.supervisor = Supervisor(charting.chart, self._policy(), turns, leaf.senders, journal)
         self.add(self.supervisor)
         self.wants: list[tuple[str, bool]] = []

@@ -9,25 +9,27 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import product
 
-from ..atomic.borders import Borders
+from ..atomic.borders import SIDE, SLACK, SLIDES, Borders
 from ..numerics import tape as op
+from .surfaces import level_of, may_jump, with_one_sign_for_each_border
 from .tapes import MINUS_ONE, ONE, ZERO, Sparse, TapeBuilder
-
-
-def may_jump(operation: op.Operation) -> bool:
-    """Whether it is the sign of a `sign` or a conditional. Those of `abs`, `min` and `max` have an offset."""
-    return operation[0] == op.SIGN and operation[2] == 0
 
 
 def blend(tape: TapeBuilder, results: Sequence[int], states: int, input_slopes: Sparse) -> tuple[Borders, list[int]]:
     """The borders, and the `results` as they are also while sliding. The first are the flows of the `states`."""
-    results = _with_one_sign_for_each_border(tape, results)
+    results = with_one_sign_for_each_border(tape, results)
     signs = [row for row in tape.ancestors(results[:states]) if may_jump(tape.operations[row])]
     signs = [row for row in signs if tape.ancestors([tape.operations[row][1]], through_signs=False)[0] < states]
-    zero, one, modes = tape.constant(ZERO), tape.constant(ONE), [tape.register(0.0) for _ in signs]
+    zero, one, registers = (
+        tape.constant(ZERO),
+        tape.constant(ONE),
+        [[tape.register(0.0) for _ in range(3)] for _ in signs],
+    )
+    modes = [each[SLIDES] for each in registers]
+    sides, slacks = ([each[which][1] for each in registers] for which in (SIDE, SLACK))
     held = {
-        sign: tape.emit(op.SELECT, mode, tape.constant(MINUS_ONE), sign)
-        for sign, (_, mode) in zip(signs, modes, strict=True)
+        sign: tape.emit(op.SELECT, mode, tape.constant(MINUS_ONE), tape.emit(op.SELECT, side, side, sign))
+        for sign, (_, mode), side in zip(signs, modes, sides, strict=True)
     }
     below = tape.substitute([*results, *(tape.operations[sign][1] for sign in signs)], held)
     blended, distances = below[: len(results)], below[len(results) :]
@@ -55,42 +57,32 @@ def blend(tape: TapeBuilder, results: Sequence[int], states: int, input_slopes: 
     for (_, mode), weight, jump in zip(modes, weights, jumps, strict=True):
         for i, row in jump.items():
             blended[i] = tape.add(blended[i], _while(tape, mode, tape.emit(op.MULTIPLY, weight, row)))
-    borders, watches = [], []
+    borders, details, watches, tested_for_zero = [], [], [], _tested_for_zero(tape, results[:states])
     for i, ((place, mode), weight, distance) in enumerate(zip(modes, weights, distances, strict=True)):
-        pull = effects[i].get(i, zero)
-        if (state := _only_argument(tape, distance)) < states:  # it sticks exactly, as under dry friction
+        pull, slope, (state, level) = effects[i].get(i, zero), slopes.get(i, zero), level_of(tape, distance, states)
+        for j in (j for j in range(len(signs)) if i in effects[j]):
+            slope = tape.add(slope, _while(tape, modes[j][1], tape.emit(op.MULTIPLY, weights[j], effects[j][i])))
+        if state >= 0:  # it sticks exactly, as under dry friction
             blended[state] = tape.emit(op.SELECT, mode, zero, blended[state])
-        margins = weight, tape.combine(weight, weight, [MINUS_ONE, ZERO, ONE]), tape.add(None, pull, MINUS_ONE)
-        holds = [tape.emit(op.SIGN, margin, 1) for margin in margins]  # 0 where one is negative
-        watches.append(tape.emit(op.SELECT, mode, tape.emit(op.SCALE, holds[0], tape.emit(op.SCALE, *holds[1:])), one))
-        borders.append((place, distance, weight, pull))
-    return Borders(borders, watches, signs, _entangled(tape, results[:states], signs)), blended
+        margins = weight, tape.combine(weight, weight, [MINUS_ONE, ZERO, ONE]), tape.emit(op.SCALE, sides[i], slope)
+        low, high, away = (tape.emit(op.SIGN, tape.add(margin, slacks[i]), 1) for margin in margins)  # 0 if negative
+        attracts = tape.emit(op.SIGN, tape.add(None, pull, MINUS_ONE), 1)
+        slides = tape.emit(op.SCALE, low, tape.emit(op.SCALE, high, attracts))
+        watches.append(tape.emit(op.SELECT, mode, slides, tape.emit(op.SELECT, sides[i], away, one)))
+        borders.append((place, distance, weight, slope))
+        details.append((pull, int(signs[i] in tested_for_zero), state, level))
+    return Borders(borders, details, watches, signs, _entangled(tape, results[:states], signs)), blended
+
+
+def _tested_for_zero(tape: TapeBuilder, flows: Sequence[int]) -> set[int]:
+    """The rows on which an `==` or a `!=` depends."""
+    operations = (tape.operations[row] for row in tape.ancestors(flows))
+    tests = [a for code, a, b, _ in operations if code == op.TEST and b in (op.ZERO, op.NEGATIVE | op.POSITIVE)]
+    return set(tape.ancestors(tests, through_signs=False))
 
 
 def _while(tape: TapeBuilder, mode: int, row: int) -> int:
     return tape.emit(op.SELECT, mode, row, tape.constant(ZERO))
-
-
-def _only_argument(tape: TapeBuilder, row: int) -> int:
-    """The row of which one is an affine function."""
-    while tape.operations[row][0] == op.COMBINE and tape.operations[row][1] == tape.operations[row][2]:
-        row = tape.operations[row][1]
-    return row
-
-
-def _with_one_sign_for_each_border(tape: TapeBuilder, results: Sequence[int]) -> list[int]:
-    """Writes sign(k*s) as sign(k)*sign(s), so that a border counts once although gains lie before some of its signs."""
-    replaced: dict[int, int] = {}
-    for sign in (row for row in tape.ancestors(results) if may_jump(tape.operations[row])):
-        argument, factors = tape.operations[sign][1], list[int]()
-        while (scaled := tape.operations[argument])[0] == op.COMBINE and scaled[1] == scaled[2]:
-            weight, _, shift = tape.numbers[scaled[3] : scaled[3] + 3]
-            if shift != ZERO:
-                break
-            argument, factors = scaled[1], [*factors, tape.emit(op.SIGN, tape.constant(weight))]
-        for factor in factors:
-            replaced[sign] = tape.emit(op.SCALE, factor, replaced.get(sign, tape.emit(op.SIGN, argument)))
-    return tape.substitute(results, replaced)
 
 
 def _entangled(tape: TapeBuilder, flows: Sequence[int], signs: Sequence[int]) -> list[tuple[int, int, int, int]]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from random import Random
 
@@ -27,10 +28,16 @@ from .start import Start, written_out
 
 class Charting(Start):
     """The numerical form of one automaton: its `chart`, its `flows` by variable and location, and the conditions
-    that level-crossing models watch, as `watches` of (port, location, condition, role, place in messages)."""
+    that level-crossing models watch, as `watches` of (port, location, condition, role, place in messages).
 
-    def __init__(self, leaf: Leaf, automaton: Automaton, number: int, settings: Settings) -> None:
+    Guards, resets and invariants read a `grouped` output as a signal, since only the group knows its equivalent value.
+    """
+
+    def __init__(
+        self, leaf: Leaf, automaton: Automaton, number: int, settings: Settings, grouped: Sequence[str] = ()
+    ) -> None:
         super().__init__(leaf, automaton, settings)
+        self._signalled = automaton.outputs.keys() & grouped
         moves = settings.script.moves if settings.script else ()
         named = {path for move in moves for path in move.rates}
         self.scripted_rates = [name for name in automaton.state if leaf.qualified(name) in named] if named else []
@@ -90,6 +97,9 @@ class Charting(Start):
         parts = [written_out(part, self.locations[edge.source]) for part in edge.split_guard() if part is not None]
         return list(self.binder.condition(f"{self.leaf.name}, {edge}, guard", *parts).formulas)
 
+    def _as_seen(self, location: Location) -> Location:
+        return replace(location, implicit=location.implicit | self._signalled) if self._signalled else location
+
     def _flows_in(self, location: Location) -> dict[str, Expr]:
         choice, flows = symbol(CHOICE), {}
         for variable, flow in location.quick_flow.items():
@@ -112,7 +122,7 @@ class Charting(Start):
             mode.joint_rates = self._joint_rates(location, sorted(joint), f"{where}, rates")
         if location.invariant is not sympy.true:
             mode.port = f"#invariant({location.name})"
-            broken = negated(written_out(location.invariant, location))
+            broken = negated(written_out(location.invariant, self._as_seen(location)))
             where = f"{where}, invariant"
             condition = self.binder.condition(where, broken, text=location.written.get("invariant", ""))
             self.watches.append((mode.port, location.name, condition, BINDING, where))
@@ -139,7 +149,8 @@ class Charting(Start):
         return pick
 
     def _jump(self, index: int, edge: Edge, modes: Mapping[str, Mode]) -> Jump:
-        where, source, target = f"{self.leaf.name}, {edge}", self.locations[edge.source], self.locations[edge.target]
+        where, target = f"{self.leaf.name}, {edge}", self.locations[edge.target]
+        source = self._as_seen(self.locations[edge.source])
         rising, guard = edge.split_guard()
         invariant, guard = written_out(target.invariant, target), written_out(guard, source)
         resets = {name: written_out(value, source) for name, value in edge.reset.items()}

@@ -14,9 +14,9 @@ from ..errors import ModelError
 from ..expressions.binding import signal_name
 from ..model.automaton import Automaton
 from ..model.system import Leaf, Pin, System, reached
-from .blending import may_jump
 from .charting import Charting
 from .settings import Settings
+from .surfaces import may_jump
 
 Group = tuple[Pin, ...]
 Plan = tuple[Group, ...]

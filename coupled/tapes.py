@@ -125,7 +125,10 @@ class TapeBuilder:
             above = (
                 self.add(slopes.get(a), self.emit(op.MULTIPLY, row, slopes[b]), MINUS_ONE) if b in slopes else slopes[a]
             )
-            return self.emit(op.DIVIDE, above, b)
+            slope = self.emit(op.DIVIDE, above, b)
+            if self.degrees[a] == 0:  # as in tanh, whose divisor overflows where the quotient has long been flat
+                slope = self.emit(op.SELECT, self.emit(op.SCALE, row, row), slope, zero)
+            return slope
         if code == op.POWER:
             outer = self.emit(op.SCALE, b, self.emit(op.POWER, a, self.combine(b, b, [ONE, ZERO, MINUS_ONE])))
         else:  # each of the others has its derivative in a row

@@ -67,10 +67,10 @@ def expand(work: Workspace, fed: int, offsets: Polynomial) -> int:
     while True:
         first_coefficients(operations, rows, work.constants, work.noises, work.ties)
         branch = _choose_rows(work)
-        if branch == BROKEN:
-            if settled or not _clear_ties(work):
-                return BROKEN
+        if (branch == BROKEN or _is_infinite(work)) and not settled and _clear_ties(work):
             settled = True  # the branch ahead has no value yet, so the one of this very instant shields it
+        elif branch == BROKEN:
+            return BROKEN
         else:
             active = work.chosen[work.counts[0] :]
             for k in range(1, len(rows[0])):
@@ -100,6 +100,13 @@ def _drop_noisy_slopes(work: Workspace) -> None:
     for i in range(len(work.flows)):
         if abs(work.rows[i][1]) <= work.noises[work.flows[i]]:
             work.rows[i][1] = 0.0
+
+
+def _is_infinite(work: Workspace) -> bool:
+    total = work.rows[work.result][0]
+    for row in work.flows:
+        total += work.rows[row][0]
+    return not abs(total) < math.inf
 
 
 def _clear_ties(work: Workspace) -> bool:

@@ -32,10 +32,9 @@ def error_band(value: float, quantum: float, order: int) -> float:
     return 0.0 if order <= CLASSIC_ORDER else min(32.0 * quantum, 1e-9 * max(1.0, abs(value)))
 
 
-def relative_band(tolerance: float, peak: float, size: float, drift: float) -> float:
-    """The same for a variable whose quantum shrinks with it. It still has errors from when it was at its `peak`,
-    and the `drift` that its inputs' errors cause."""
-    return max(min(32.0 * tolerance * peak, 1e-9 * size), 32.0 * drift)
+def relative_band(tolerance: float, peak: float, size: float) -> float:
+    """The same for a variable whose quantum shrinks with it. It still has errors from when it was at its `peak`."""
+    return min(32.0 * tolerance * peak, 1e-9 * size)
 
 
 def time_to_pole(x: Polynomial) -> float:

@@ -170,7 +170,8 @@ class _Frame:
         if journal.work >= journal.review:
             self._review()
         if self.advise and self.kernel != "compiled" and not self.hands_over:
-            simulation.is_long = simulation.is_long or sum(simulation.counts) > _MANY_TRANSITIONS
+            most = _MANY_TRANSITIONS // 8 if self.plan else _MANY_TRANSITIONS  # those of a group cost more
+            simulation.is_long = simulation.is_long or sum(simulation.counts) > most
             if simulation.is_long and simulation.choice and simulation.choice.moves(time):
                 self.kernel = "compiled"
         is_replanned = self.plan != simulation.setup.plan

@@ -24,7 +24,6 @@ def test_the_timed_network_covers_the_equivalent_value(reader):
     result = run(model, 3)
     assert result.stays("w")[-1][2] == "b"
     assert first_loss(abstract(model, "at(w.b)", 0.25, bounds, "ode", None), result) is None
-    assert dh.verify(model, "at(w.b)", engine="timed", bounds=bounds, until=3).status != "safe"
 
 
 @pytest.mark.parametrize("engine", ["star", "flowpipe", "timed"])

@@ -46,7 +46,27 @@ def relay(t):
     return where((2 * t - pi / 6) % (2 * pi) < pi, 5, 2)
 
 
+def late_events():
+    hold = b.SampleHold("y")
+    crossing = b.Sine("clock") >> b.CrossingDetector("crossing", direction="falling") >> b.EventDelay("late", 1.25)
+    return dh.Network("n", b.Ramp("u") >> hold["in"], crossing >> hold["trigger"])
+
+
 CASES = {
+    "DeadZone": (lambda: fed(b.DeadZone("y", -0.5, 0.2)), lambda t: wave(t) - np.clip(wave(t), -0.5, 0.2)),
+    "Backlash": (lambda: fed(b.Backlash("y", 1), b.Ramp("u")), lambda t: np.maximum(t - 0.5, 0)),
+    "RateLimiter": (lambda: stepped(b.RateLimiter("y", 0.5)), lambda t: np.minimum(t / 2, 1)),
+    "Derivative": (lambda: stepped(b.Derivative("y", 0.5)), lambda t: 2 * exp(-2 * t)),
+    "Lookup": (
+        lambda: fed(b.Lookup("y", [-0.5, 0, 2], [1, 0, 4])),
+        lambda t: np.minimum(2 * abs(wave(t)), where(wave(t) < 0, 1, 2)),
+    ),
+    "Lookup2D": (lambda: three(b.Lookup2D("y", [0, 4], [-1, 1], [[0, 0], [-4, 4]])), lambda t: t * wave(t)),
+    "UnitDelay": (lambda: fed(b.UnitDelay("y", 1, 5)), lambda t: where(t < 1, 5, wave(t // 1 - 1))),
+    "DiscreteTransferFunction": (lambda: stepped(b.DiscreteTransferFunction("y", 1, [1, -1], 1)), np.floor),
+    "DiscreteStateSpace": (lambda: stepped(b.DiscreteStateSpace("y", 2, 1, 1, 1, period=1)), lambda t: 2 ** (t // 1)),
+    "VariableDelay": (lambda: fed(b.VariableDelay("y", 2), b.Ramp("u"), b.Ramp("d", slope=0.25)), lambda t: 0.75 * t),
+    "EventDelay": (late_events, lambda t: where(t < 1.75, 0, (t - 0.75) // 1 + 0.75)),
     "Constant": (lambda: b.Constant("y", 2.5), lambda t: 2.5 + 0 * t),
     "Constant range": (lambda: b.Constant("y", (1, 2)), lambda t: 1.5 + 0 * t),
     "Step": (lambda: b.Step("y", at=1, to=3, initial=-1), lambda t: where(t < 1, -1, 3)),

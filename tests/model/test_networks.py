@@ -145,6 +145,8 @@ def test_bad_arguments(make, message):
 
 
 ARGUMENTS = {"Table": ([0], [1]), "Expression": ("in",), "TransferFunction": (1, [1, 1]), "StateSpace": (1, 1, 1)}
+ARGUMENTS |= {"Lookup": ([0, 1], [0, 1]), "Lookup2D": ([0, 1], [0, 1], [[0, 1], [2, 3]])}
+ARGUMENTS |= {"DiscreteTransferFunction": (1, [1, 1], 1), "DiscreteStateSpace": (1, 1, 1, 0, 1)}
 
 
 @pytest.mark.parametrize("name", ["a<b", 'a"b', "</script>", "a\nb", "", None])
@@ -165,7 +167,10 @@ def test_analyses_read_a_block_or_refuse_it_by_name(kind):
     block, source = getattr(b, kind)("y", *ARGUMENTS.get(kind, ())), b.Step("r")
     model = dh.Network("n", block, *(source >> block[p] for p, k in block.input_ports().items() if k == "signal"))
     assert isinstance(block.caption, str)
-    if kind in ("Delay", "Quantizer", "Noise", "Table"):
+    if kind == "Lookup2D":
+        with pytest.raises(dh.ModelError, match="y: the export cannot follow"):
+            Resolved(model, "the export")
+    elif not isinstance(block, dh.Automaton):
         with pytest.raises(dh.ModelError, match=f"y: the export cannot see inside a {kind}"):
             Resolved(model, "the export")
     else:

@@ -87,7 +87,7 @@ def test_spacing_of_the_configuration(tmp_path, expected, changes):
             "-K*T",
             r"component 'room' \(bound as room\), location 'arrêt', flow: unknown name 'K' \(did you mean 'k'",
         ),
-        ("-k*T", "erf(T)", "location 'arrêt', flow of T: unknown function 'erf'"),
+        ("-k*T", "gamma(T)", "location 'arrêt', flow of T: unknown function 'gamma'"),
         ("-k*T", "lut([T], [1, 2], [1, 0])", "rising points"),
         ("-k*T", "time", "unknown name 'time'"),
         ("-k*T", "1 with offset f(T)", "'with offset' is not supported"),

@@ -98,11 +98,15 @@ def test_blocks_have_their_symbols():
         assert (float(curve[0].split(",")[1]) < float(curve[-1].split(",")[1])) == falls
 
 
+ARGUMENTS = {"Lookup": ([0, 1], [0, 1]), "Lookup2D": ([0, 1], [0, 1], [[0, 1], [2, 3]])}
+ARGUMENTS |= {"DiscreteTransferFunction": (1, [1, 1], 1), "DiscreteStateSpace": (1, 1, 1, 0, 1)}
+
+
 @pytest.mark.parametrize(
     "name", sorted(set(blocks.__all__) - {"Table", "Expression", "TransferFunction", "StateSpace"})
 )
 def test_every_block_is_drawn_alone(name):
-    assert check(getattr(blocks, name)("b")).nodes.keys() == {"b"}
+    assert check(getattr(blocks, name)("b", *ARGUMENTS.get(name, ()))).nodes.keys() == {"b"}
 
 
 def test_events_look_different_from_signals():

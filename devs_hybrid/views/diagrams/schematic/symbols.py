@@ -172,15 +172,20 @@ def _box(part: Part, inside: list[Shape], note: str, inputs: Sequence[Input], ou
     width = max(48, before + right - left + 20 + after)
     fill = _SUBSYSTEM if isinstance(part, Network) else _PLAIN if is_block(part) else _AUTOMATON
     shapes: list[Shape] = [rectangle(0, -half, width, half, fill=fill, width=2.4 if fill == _SUBSYSTEM else 1.3)]
-    stack = [2 * _STACKED, _STACKED] if isinstance(part, Array) else []
-    shapes[:0] = [rectangle(shift, -half - shift, width + shift, half - shift, fill=fill, width=1) for shift in stack]
-    behind = max(stack, default=0)
-    shapes.append(text(width / 2, -half - 10 - behind, part.name, 12, BLUE))
-    shapes += [Line(((width, y), (width + behind, y))) for y in exits if stack]
+    stack = [_STACKED, 2 * _STACKED] if isinstance(part, Array) else []
+    shapes += [_copy_behind(width, half, shift) for shift in stack]
+    shapes.append(text(width / 2, -half - 10 - max(stack, default=0), part.name, 12, BLUE))
     shapes += moved(inside, (before + width - after - left - right) / 2, -(top + bottom) / 2)
     shapes += moved(labels[0], 5, 0) + moved(labels[1], width - 5, 0)
     shapes += [text(width / 2, half + 10 + 14 * row, line, 11, MUTED) for row, line in enumerate(note.splitlines())]
-    return shapes, [Anchor(0, y) for y in entries], [Anchor(width + behind, y) for y in exits]
+    return shapes, [Anchor(0, y) for y in entries], [Anchor(width, y) for y in exits]
+
+
+def _copy_behind(width: int, half: int, shift: int) -> Line:
+    top, right, bottom = -half - shift, width + shift, half - shift
+    return Line(
+        ((shift, top + _STACKED), (shift, top), (right, top), (right, bottom), (right - _STACKED, bottom)), width=1
+    )
 
 
 def _contents(part: Any) -> tuple[list[Shape], str]:

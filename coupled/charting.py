@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from random import Random
 
 import sympy
 
-from ..atomic.chart import Chart, Emit, Jump, Mode, Rate, Reset
+from ..atomic.chart import Chart, Emit, Jump, Mode, Rate, Reset, Rise
 from ..atomic.crossing import BINDING, OPTIONAL, SKIPPED
 from ..atomic.messages import CHOICE
 from ..errors import ModelError, quoted
@@ -29,14 +29,21 @@ from .start import Start, written_out
 
 class Charting(Start):
     """The numerical form of one automaton: its `chart`, its `flows` by variable and location, and the conditions
-    that level-crossing models watch, as `watches` of (port, location, condition, role, place in messages)."""
+    that level-crossing models watch, as `watches` of (port, location, condition, role, place in messages).
 
-    def __init__(self, leaf: Leaf, automaton: Automaton, number: int, settings: Settings) -> None:
+    Guards, resets and invariants read a `grouped` output as a signal, since only the group knows its equivalent value.
+    """
+
+    def __init__(
+        self, leaf: Leaf, automaton: Automaton, number: int, settings: Settings, grouped: Sequence[str] = ()
+    ) -> None:
         super().__init__(leaf, automaton, settings)
+        self._signalled = automaton.outputs.keys() & grouped
         moves = settings.script.moves if settings.script else ()
         named = {path for move in moves for path in move.rates}
         self.scripted_rates = [name for name in automaton.state if leaf.qualified(name) in named] if named else []
         self.watches: list[tuple[str, str, Condition, int, str]] = []
+        self._rises: dict[str, Rise] = {}
         self._outputs: dict[tuple[str, bool], dict[str, Formula]] = {}
         self._flow_expressions = {name: self._flows_in(place) for name, place in self.locations.items()}
         self.flows = {
@@ -62,6 +69,7 @@ class Charting(Start):
         parameters = self.binder.by_name
         self.chart = Chart(leaf.name, leaf.prefix, number, modes, self.initial, self.free_inputs, parameters)
         self.chart.tested_texts, self.chart.sent_texts = self._tested_texts, self._sent_texts
+        self.chart.rises = self._rises
         if any(edge.call for edge in automaton.edges):
             self.chart.visible = [name for name in (*automaton.state, *automaton.inputs) if name not in parameters]
 
@@ -90,8 +98,11 @@ class Charting(Start):
 
     def levels(self, edge: Edge) -> list[Formula]:
         """The differences that the guard of an edge compares with zero."""
-        guard = written_out(edge.guard, self.locations[edge.source])
-        return list(self.binder.condition(f"{self.leaf.name}, {edge}, guard", guard).formulas)
+        parts = [written_out(part, self.locations[edge.source]) for part in edge.split_guard() if part is not None]
+        return list(self.binder.condition(f"{self.leaf.name}, {edge}, guard", *parts).formulas)
+
+    def _as_seen(self, location: Location) -> Location:
+        return replace(location, implicit=location.implicit | self._signalled) if self._signalled else location
 
     def _flows_in(self, location: Location) -> dict[str, Expr]:
         choice, flows = symbol(CHOICE), {}
@@ -115,7 +126,7 @@ class Charting(Start):
             mode.joint_rates = self._joint_rates(location, sorted(joint), f"{where}, rates")
         if location.invariant is not sympy.true:
             mode.port = f"#invariant({location.name})"
-            broken = negated(written_out(location.invariant, location))
+            broken = negated(written_out(location.invariant, self._as_seen(location)))
             where = f"{where}, invariant"
             condition = self.binder.condition(where, broken, text=location.written.get("invariant", ""))
             self.watches.append((mode.port, location.name, condition, BINDING, where))
@@ -159,8 +170,10 @@ class Charting(Start):
         return replace(edge, guard=with_indicators(edge.guard), reset=reset, emit=emit)
 
     def _jump(self, index: int, edge: Edge, modes: Mapping[str, Mode]) -> Jump:
-        where, source, target = f"{self.leaf.name}, {edge}", self.locations[edge.source], self.locations[edge.target]
-        invariant, guard = written_out(target.invariant, target), written_out(edge.guard, source)
+        where, target = f"{self.leaf.name}, {edge}", self.locations[edge.target]
+        source = self._as_seen(self.locations[edge.source])
+        rising, guard = edge.split_guard()
+        invariant, guard = written_out(target.invariant, target), written_out(guard, source)
         resets = {name: written_out(value, source) for name, value in edge.reset.items()}
         chooses = any(isinstance(value, Range) for value in resets.values())
         resets = narrowed(resets, invariant) if chooses else resets
@@ -189,14 +202,20 @@ class Charting(Start):
         foreseen = not (edge.call or (chooses and self.settings.script and not edge.on))
         admitted = after_reset(invariant, tuple(resets.items())) if foreseen else sympy.true
         text = edge.written.get("guard", "")
+        if rising is not None:
+            port, condition = f"#rise{index}({edge.source} -> {edge.target})", written_out(rising, source)
+            jump.rise = self._rises[port] = Rise()
+            jump.urgent = True  # an instant cannot be waited for
+            watched = self.binder.condition(f"{where}, guard", condition, text=text)
+            self.watches.append((port, edge.source, watched, OPTIONAL, f"{where}, guard"))
         if edge.on:
             jump.guard = self.binder.condition(f"{where}, guard", guard, admitted, text=text)
         elif guard is not sympy.true or admitted is not sympy.true:
             jump.port = f"#guard{index}({edge.source} -> {edge.target})"
             condition = self.binder.condition(f"{where}, guard", guard, admitted, soon=True, text=text)
-            role = BINDING if edge.urgent or self.settings.policy == "earliest" else OPTIONAL
+            role = BINDING if (edge.urgent or self.settings.policy == "earliest") and not jump.rise else OPTIONAL
             self.watches.append((jump.port, edge.source, condition, role, f"{where}, guard"))
-        if chooses and foreseen and not is_narrowed_exactly(edge.reset, invariant):
+        if chooses and foreseen and not jump.rise and not is_narrowed_exactly(edge.reset, invariant):
             if edge.on:
                 jump.skips = self.binder.condition(f"{where}, guard", guard, text=text)
             else:

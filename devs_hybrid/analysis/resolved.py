@@ -8,15 +8,23 @@ from typing import Any
 
 import sympy
 
-from ..errors import ModelError, suggestion
+from ..errors import ModelError, quoted, suggestion
+from ..expressions.rounding import Rounded
 from ..expressions.scope import Scope
-from ..expressions.symbolic import At, Expr, Range, substitute, symbol
+from ..expressions.symbolic import At, Expr, Range, Rises, show, substitute, symbol
+from ..expressions.tables import MOST_WRITTEN_OUT, Lookup
 from ..model.automaton import Automaton, Edge, Location
 from ..model.parts import Part
 from ..model.system import Leaf, Pin, System
+from .sliding import blurred
 from .texts import text_codes, without_texts
 
 Places = tuple[str, ...]  # the location of each process
+_REMEDIES = {
+    Rounded: "count with a state that an edge resets, or write a conditional",
+    Lookup: f"it takes a table of one input and up to {MOST_WRITTEN_OUT} points",
+    Rises: "use one location while the condition is false, and another while it is true",
+}
 
 
 @dataclass(frozen=True)
@@ -48,13 +56,16 @@ class Resolved:
 
     `variables` gives the initial range of each, which `initially` may narrow. A free input takes any value in its
     range at any time. `signals` defines every other name that a property may read. `receivers` maps an emitted
-    event to the `on` events that it reaches. The parameters in `symbolic` stay symbols. `texts` has the
-    number that stands for each text.
+    event to the `on` events that it reaches. The parameters in `symbolic` stay symbols. A signal that jumps on a
+    border of the variables in `sliding` is `blurred` for its readers. `texts` has the number for each text.
     """
 
-    def __init__(self, model: Part, purpose: str, symbolic: Collection[str] = ()) -> None:
+    def __init__(
+        self, model: Part, purpose: str, symbolic: Collection[str] = (), sliding: Collection[Any] = ()
+    ) -> None:
+        self._sliding = sliding
         system = System(model)
-        self.name = model.name
+        self.name, self._purpose = model.name, purpose
         self.variables: dict[str, Range] = {}
         self.inputs: dict[str, Range] = {}
         self.signals: dict[str, Expr] = {}
@@ -70,12 +81,28 @@ class Resolved:
         for name, pin in system.outputs.items():
             if pin.leaf.part.output_ports()[pin.port] == "signal":
                 self.signals[name] = self._signal(pin)
+        self._refuse_steps(self.name, [self.initially, *(end for ends in self.inputs.values() for end in ends)])
+        for process in self.processes:
+            formulas = process.expressions(lambda place: (*place.flow.values(), *place.outputs.values(), place.rates))
+            self._refuse_steps(
+                process.name, [*formulas, *(end for k in process.variables for end in self.variables[k])]
+            )
+
+    def _refuse_steps(self, where: str, expressions: Iterable[Expr]) -> None:
+        """No analysis follows these, and each would take them for smooth functions."""
+        for expression in expressions:
+            if found := expression.args and expression.atoms(*_REMEDIES):
+                node = min(found, key=sympy.default_sort_key)
+                remedy = next(text for kind, text in _REMEDIES.items() if isinstance(node, kind))
+                raise ModelError(f"{where}: {self._purpose} cannot follow {quoted(show(node))}; {remedy}")
 
     def condition(self, source: Any, where: str = "unsafe") -> Expr:
         """Read a property such as `"at(control.alarm) or plant.x > 550"`."""
         names = {*self.variables, *self.inputs, *self.signals}
         parsed = Scope(names, places=True).condition(source, f"{self.name}, {where}")
-        meanings: dict[Any, Expr] = {symbol(name): value for name, value in self.signals.items()}
+        meanings: dict[Any, Expr] = {
+            symbol(name): blurred(value, self._sliding) for name, value in self.signals.items()
+        }
         places: dict[str, list[At]] = {}
         for process in self.processes:
             for name, location in process.locations.items():
@@ -86,10 +113,13 @@ class Resolved:
                 hint = suggestion(place.name, places)
                 raise ModelError(f"{self.name}, {where}: unknown location {place.name!r} in at(...){hint}")
             meanings[place] = sympy.Or(*places[place.name])
-        return substitute(parsed, meanings)
+        condition = substitute(parsed, meanings)
+        self._refuse_steps(f"{self.name}, {where}", [condition])
+        return condition
 
     def _declare(self, leaf: Leaf, symbolic: Collection[str]) -> dict[Any, Expr]:
-        automaton, meanings = self._automata[leaf], {}
+        automaton, meanings = self._automata[leaf], dict[Any, Expr]()
+        meanings.update({table: table.for_analyses() for table in automaton.tables.values()})
         for name, value in automaton.params.items():
             path = leaf.qualified(name)
             meanings[symbol(name)] = self.signals[path] = symbol(path) if path in symbolic else value
@@ -110,7 +140,7 @@ class Resolved:
     def _wire_in(self, leaf: Leaf, inputs: Collection[str]) -> None:
         for name in inputs:
             if name in leaf.drivers:
-                value = self._signal(leaf.drivers[name][0])
+                value = blurred(self._signal(leaf.drivers[name][0]), self._sliding)
                 self._meanings[leaf][symbol(name)] = self.signals[leaf.qualified(name)] = value
 
     def _signal(self, pin: Pin) -> Expr:

@@ -10,7 +10,7 @@ from .clock import EPSILON, TINY, shortest_step
 from .polynomial import Polynomial, enclosure, leading_term, nth_root, tail
 from .remainder import bound_errors, bound_polynomial_errors
 from .signs import leaving, sign_within
-from .tape import CONSTANT, COS, EXP, FLAT, INPUT, SELECT, SIGN, TEST, Operation
+from .tape import CONSTANT, COS, EXP, FLAT, INPUT, SELECT, SIGN, Operation, is_held
 from .taylor import first_coefficients, has_no_series, next_coefficients
 
 DEGREE = 12  # the highest of any series
@@ -67,10 +67,10 @@ def expand(work: Workspace, fed: int, offsets: Polynomial) -> int:
     while True:
         first_coefficients(operations, rows, work.constants, work.noises, work.ties)
         branch = _choose_rows(work)
-        if branch == BROKEN:
-            if settled or not _clear_ties(work):
-                return BROKEN
+        if (branch == BROKEN or _is_infinite(work)) and not settled and _clear_ties(work):
             settled = True  # the branch ahead has no value yet, so the one of this very instant shields it
+        elif branch == BROKEN:
+            return BROKEN
         else:
             active = work.chosen[work.counts[0] :]
             for k in range(1, len(rows[0])):
@@ -78,6 +78,8 @@ def expand(work: Workspace, fed: int, offsets: Polynomial) -> int:
                     rows[fed][k] = rows[work.result][k - 1] / k - offsets[k]
                 for i in range(len(work.flows)):
                     rows[i][k] = rows[work.flows[i]][k - 1] / k
+                if k == 1 and tries < 8:
+                    _drop_noisy_slopes(work)
                 next_coefficients(operations, rows, k, active, work.constants)
             if not _flatten_an_overflow(work):
                 tries -= 1
@@ -91,6 +93,20 @@ def expand(work: Workspace, fed: int, offsets: Polynomial) -> int:
                     rows[i][k] = 0.0
         for i in range(len(operations)):
             work.live[i] = 0
+
+
+def _drop_noisy_slopes(work: Workspace) -> None:
+    """Where a state leaves a border at a tangent, rounding must not decide to which side it moves."""
+    for i in range(len(work.flows)):
+        if abs(work.rows[i][1]) <= work.noises[work.flows[i]]:
+            work.rows[i][1] = 0.0
+
+
+def _is_infinite(work: Workspace) -> bool:
+    total = work.rows[work.result][0]
+    for row in work.flows:
+        total += work.rows[row][0]
+    return not abs(total) < math.inf
 
 
 def _clear_ties(work: Workspace) -> bool:
@@ -168,7 +184,7 @@ def _choose_rows(work: Workspace) -> int:
         live[a] = live[i] = 1
         if code == SIGN:
             chosen[signs], signs, branch = i, signs + 1, with_sign(branch, i, int(value))
-        elif code != TEST:
+        elif not is_held(code):
             live[a if code == EXP else c if code == SELECT and rows[a][0] == 0.0 else b] = 1
             if work.ties[i] or has_no_series(code, rows[a][0], work.noises[a]):
                 live[i] = FLAT

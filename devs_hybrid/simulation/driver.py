@@ -171,6 +171,7 @@ class _Frame:
         self.end = max(self.journal.until * (1.0 + _OVERRUN), 1e-23)
         self.time, self.rounds, self.advised, self.advise = 0.0, 0, False, advise
         self.plan: Plan = simulation.setup.plan
+        self.period = 8 if self.plan else 128  # rounds between looks; one of a group can be long
         self.kernel, self.hands_over, self._has_stopped = simulation.kernel, False, False
         self.slow_watch = SlowRunWatch(simulation.setup, self.kernel, simulation.paths, simulation.counts)
         self.journal.review = self.journal.work + simulation.planner.first_review if advise else NEVER
@@ -190,7 +191,7 @@ class _Frame:
             return False
         self.time = time
         self.rounds += 1
-        return (self.rounds % 128 != 0 and self.journal.work < self.journal.review) or self.look(time)
+        return (self.rounds % self.period != 0 and self.journal.work < self.journal.review) or self.look(time)
 
     def look(self, time: float) -> bool:
         simulation, journal, self.time = self.simulation, self.journal, time
@@ -198,7 +199,8 @@ class _Frame:
         if journal.work >= journal.review:
             self._review()
         if self.advise and self.kernel != "compiled" and not self.hands_over:
-            simulation.is_long = simulation.is_long or sum(simulation.counts) > _MANY_TRANSITIONS
+            most = _MANY_TRANSITIONS // 8 if self.plan else _MANY_TRANSITIONS  # those of a group cost more
+            simulation.is_long = simulation.is_long or sum(simulation.counts) > most
             if simulation.is_long and simulation.choice and simulation.choice.moves(time):
                 self.kernel = "compiled"
         is_replanned = self.plan != simulation.setup.plan

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..numerics.clock import shortest_step
 from ..numerics.expansion import Workspace
 from ..numerics.linked import AMBIGUOUS, LinkedFlows
 from .member import Member
@@ -33,7 +34,7 @@ class Borders:
     watches: list[int]
     signs: list[int]
     entangled: Sequence[Four]  # pairs that must not slide at once
-    offsets: list[float]  # how far the slack has let the state drift from each
+    offsets: list[float]  # how far rounding has let the state drift from each that it is on
     time: float = 0.0  # of the last choice
 
     def __init__(
@@ -53,17 +54,15 @@ class Borders:
         flows.find_values(work)
         is_on_any, elapsed, self.time = False, time - self.time, time
         for index in range(len(self.borders)):
-            place, distance, _, _ = self.borders[index]
+            place, distance, _, slope = self.borders[index]
             size, noise, slides = abs(work.rows[distance][0]), work.noises[distance], work.constants[place] != 0.0
-            drift = 2.0 * abs(work.constants[place + SIDE]) * work.constants[place + SLACK] * elapsed
-            if self.offsets[index] < size <= self.offsets[index] + drift:
-                self.offsets[index] = size
-            noise += self.offsets[index]
-            if size <= noise or (slides and not (has_jumped and size > _KNOCKED_OFF * noise)):
+            was_on = slides or work.constants[place + SIDE] != 0.0
+            near = (_KNOCKED_OFF if slides else 1.0) * noise + 2.0 * abs(work.rows[slope][0]) * shortest_step(time)
+            drift = self.offsets[index] + 8.0 * work.noises[slope] * elapsed if was_on else 0.0
+            if size <= near + drift or (slides and not has_jumped):
+                self.offsets[index], is_on_any = size, True
                 self._arrive(index, members, flows, work)
-                is_on_any = True
-            elif slides or work.constants[place + SIDE] != 0.0:
-                self.offsets[index] = 0.0
+            elif was_on:
                 self._set(index, 0.0, 0.0, flows, work)
         for _ in range(8 * len(self.borders) if is_on_any else 0):
             if not self._mend_the_first(flows, work):

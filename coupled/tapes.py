@@ -129,6 +129,8 @@ class TapeBuilder:
             if self.degrees[a] == 0:  # as in tanh, whose divisor overflows where the quotient has long been flat
                 slope = self.emit(op.SELECT, self.emit(op.SCALE, row, row), slope, zero)
             return slope
+        if a not in slopes:
+            return None
         if code == op.POWER:
             outer = self.emit(op.SCALE, b, self.emit(op.POWER, a, self.combine(b, b, [ONE, ZERO, MINUS_ONE])))
         else:  # each of the others has its derivative in a row

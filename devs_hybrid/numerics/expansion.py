@@ -78,8 +78,6 @@ def expand(work: Workspace, fed: int, offsets: Polynomial) -> int:
                     rows[fed][k] = rows[work.result][k - 1] / k - offsets[k]
                 for i in range(len(work.flows)):
                     rows[i][k] = rows[work.flows[i]][k - 1] / k
-                if k == 1 and tries < 8:
-                    _drop_noisy_slopes(work)
                 next_coefficients(operations, rows, k, active, work.constants)
             if not _flatten_an_overflow(work):
                 tries -= 1
@@ -93,13 +91,6 @@ def expand(work: Workspace, fed: int, offsets: Polynomial) -> int:
                     rows[i][k] = 0.0
         for i in range(len(operations)):
             work.live[i] = 0
-
-
-def _drop_noisy_slopes(work: Workspace) -> None:
-    """Where a state leaves a border at a tangent, rounding must not decide to which side it moves."""
-    for i in range(len(work.flows)):
-        if abs(work.rows[i][1]) <= work.noises[work.flows[i]]:
-            work.rows[i][1] = 0.0
 
 
 def _is_infinite(work: Workspace) -> bool:

@@ -104,3 +104,13 @@ def test_a_random_linear_loop_is_its_reduced_form(seed):
     gain = np.linalg.solve(np.eye(size) - loop, feed)
     state = expm(0.3 * drive @ gain) @ [1, -1]
     assert [result[name](0.3) for name in xs + ys] == pytest.approx([*state, *gain @ state], rel=1e-8, abs=1e-10)
+
+
+def test_a_loop_whose_start_overflows():
+    current = run(dh.Automaton("d", outputs={"i": "1e-14*(exp((24 - 1000*i)/0.026) - 1)"}), 1)["i"](1)
+    assert 1000 * current + 0.026 * math.log1p(current / 1e-14) == pytest.approx(24)
+
+
+def test_a_loop_deep_in_the_saturation_of_a_tanh():
+    model = dh.Automaton("a", outputs={"o": "12*tanh(1e3*(-1.5 - time - o/10))"}, guess={"o": -12})
+    assert run(model, 2)["o"](2) == -12

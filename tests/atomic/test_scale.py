@@ -7,6 +7,7 @@ import warnings
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import quad
 from small_models import flowing, guarded, run, times
 
 import devs_hybrid as dh
@@ -144,3 +145,16 @@ def test_a_coarse_quantum_names_its_variable_and_both_remedies_work(options):
 
 def test_a_variable_that_grows_from_below_its_quantum_is_named():
     assert "x, which grows from below it" in said(flowing({"x": 1e-9}, {"x": "x*(1 - x)"}), 60, method="qss3")[1][0]
+
+
+@pytest.mark.parametrize(
+    "flow, start, rest", [("2*y^2/(1 + y^2) - 0.5*y", 1, 2 + math.sqrt(3)), ("y^2 - y^3", 1e-3, 1)]
+)
+def test_a_variable_stays_at_a_rest_at_which_large_terms_cancel(flow, start, rest, kernel):
+    assert run(flowing({"y": start}, {"y": flow}), 2000, kernel=kernel)["y"](2000) == pytest.approx(rest, rel=1e-9)
+
+
+def test_a_rate_that_is_shielded_by_night_returns_at_every_dawn():
+    model = flowing({"z": 0}, {"z": "exp(-7.6/s) if s > 0 else 0"}, outputs={"s": "sin(pi*time/43200)"})
+    a_day = quad(lambda t: math.exp(-7.6 / math.sin(math.pi * t / 43200)), 1, 43199)[0]
+    assert run(model, 3 * 86400)["z"](3 * 86400) == pytest.approx(3 * a_day, rel=1e-7)

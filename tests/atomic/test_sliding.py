@@ -29,6 +29,11 @@ CASES = {  # the state, the flows, the outputs, the horizon, and the final value
     "circle": ({"x": 2, "y": 0}, {"x": "-y - x*s", "y": "x - y*s"}, {"s": "sign(x^2 + y^2 - 1)"}, 20, math.cos(20)),
     "not linear in the sign": ({"y": 0, "x": 0}, {"y": "sign(x)^2", "x": "0.5 - sign(x)"}, {}, 3, 3),
     "two signs": ({"x": 1}, {"x": "time - sign(x) - sign(3*x)"}, {}, 4, 2),
+    "rounding at breakaway": ({"v": 0}, {"v": "0.8*time - 2.8*sign(v)"}, {}, 5, 0.9),
+    "action and reaction": ({"v": 1, "w": 0}, {"v": "0.5 + sign(w - v)", "w": "sign(v - w)"}, {}, 10, 3),
+    "duty": ({"E": 0, "T": 19}, {"T": "(1 + sign(20 - T))/2 - 0.25", "E": "(1 - sign(2*T - 40))/2"}, {}, 10, 3.5),
+    "stacked": ({"v": 0, "w": 0}, {"v": "2.5 - 2*sign(v) - sign(v - w)", "w": "sign(v - w)"}, {}, 5, 1.25),
+    "redundant": ({"v": 0, "w": 0}, {"v": "time - sign(v) - 2*sign(v - w)", "w": "2*sign(v - w) - sign(w)"}, {}, 4, 1),
     "stiff": ({"z": 0, "x": 0}, {"z": "1e7*(x - z)", "x": "-2*sign(x - sin(time))"}, {}, 20, math.sin(20 - 1e-7)),
 }
 
@@ -123,3 +128,68 @@ def test_friction_that_falls_with_speed_breaks_away(friction):
     assert result.status == "finished" and len(result.sliding) > 2
     for _, end, _ in result.sliding[:-1]:
         assert 0.3 * end - result["x"](end) == pytest.approx(1)
+
+
+def test_parameters_decide_whether_two_borders_are_one():
+    flow = {"T": "(1 + sign(wish - T))/2 - 0.25", "E": "1 if T < level else 0"}
+    model = flowing({"T": 19, "E": 0}, flow, params={"wish": 20, "level": 20})
+    table = dh.sweep(model, {"level": [21, 20, 19.75]}, measure="E", until=10, workers=0, kernel="compiled")
+    assert table["final(E)"] == pytest.approx([10, 3.5, 1])
+
+
+def test_own_guards_resets_and_invariants_read_the_equivalent_value():
+    def stuck(invariant=None):
+        return flowing({"v": 0, "h": 0}, {"v": "1.5*sin(time) - f"}, invariant, outputs={"f": "2*sign(v)"})
+
+    result = assert_same(stuck().edge("a", "a", "f >= 1 and h == 0", reset={"h": "3*f"}), 1.5)
+    assert (times(result), result["h"](1.5)) == (pytest.approx([math.asin(2 / 3)]), pytest.approx(3))
+    blocked = assert_same(stuck("f <= 1"), 1.5)
+    assert (blocked.status, blocked.end_time) == ("blocked", pytest.approx(math.asin(2 / 3)))
+
+
+def test_static_friction_with_a_branch_of_its_own_holds_every_time():
+    friction = "sign(v) if v != 0 else F if abs(F) <= 1.5 else 1.5*sign(F)"
+    model = flowing({"x": 0, "v": 0}, {"x": "v", "v": f"F - ({friction})"}, outputs={"F": "10*(0.1*time - x)"})
+    turn, result = math.sqrt(10), assert_same(model, 40)
+    slip = 2 * (math.pi - math.atan(0.5 * turn)) / turn  # then F has fallen from 1.5 to 0.5, and takes 1 s to return
+    ends = [1.5 + k * (slip + 1) for k in range(16)]
+    assert result["F"](ends) == pytest.approx([1.5] * 16, abs=1e-8)
+
+
+def stepped(masses, contacts, pushes, until, step=5e-4):
+    """Moreau's time stepping: in each step, the bounded impulses that leave the least relative speed."""
+    speeds, impulses = [0.0] * (len(masses) + 1), [0.0] * len(contacts)
+    mobility = [1 / mass for mass in masses] + [0.0]  # the last body is the ground
+    for n in range(round(until / step)):
+        for i, (size, rate) in enumerate(pushes):
+            speeds[i] += step * size * math.sin(rate * (n + 0.5) * step) * mobility[i]
+        for sweep in range(12):
+            for k, (i, j, most) in enumerate(contacts):
+                wanted = impulses[k] + (speeds[i] - speeds[j]) / (mobility[i] + mobility[j])
+                change = max(-most * step, min(most * step, wanted)) - impulses[k] if sweep else impulses[k]
+                impulses[k] += change if sweep else 0.0
+                speeds[i], speeds[j] = speeds[i] - change * mobility[i], speeds[j] + change * mobility[j]
+    return speeds[:-1]
+
+
+def rubbing_bodies(seed):
+    draw = random.Random(seed)
+    count, tenths = draw.randint(1, 3), lambda low, high: round(draw.uniform(low, high), 1)
+    pairs = [(i, j) for j in range(count + 1) for i in range(j)]
+    contacts = [(*pair, tenths(0.2, 2)) for pair in draw.sample(pairs, draw.randint(1, len(pairs)))]
+    masses, pushes = [tenths(0.5, 2) for _ in range(count)], [(tenths(0, 4), tenths(0.5, 3)) for _ in range(count)]
+    names = [f"v{i}" for i in range(count)] + ["0"]
+    forces = [f"{size}*sin({rate}*time)" for size, rate in pushes] + [""]
+    for i, j, most in contacts:
+        forces[i] += f" - {most}*sign({names[i]} - {names[j]})"
+        forces[j] += f" - {most}*sign({names[j]} - {names[i]})"
+    flow = {name: f"({force})/{mass}" for name, force, mass in zip(names, forces, masses, strict=False)}
+    return flowing(dict.fromkeys(flow, 0), flow), masses, contacts, pushes
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10**6))
+def test_random_bodies_that_rub_on_each_other_agree_with_time_stepping(seed):
+    model, *numbers = rubbing_bodies(seed)
+    result = run(model, 5, kernel="compiled")
+    assert [result[name](5) for name in model.state] == pytest.approx(stepped(*numbers, 5), abs=5e-3)

@@ -2,6 +2,7 @@
 
 python quickstart.py             simulate the thermostat, and save thermostat.png
 python quickstart.py test        run the tests in a fresh environment; further arguments go to pytest
+python quickstart.py docs        build the manual as a searchable site, in site/
 python quickstart.py COMMAND...  run any devs-hybrid command
 """
 
@@ -63,6 +64,9 @@ def main(arguments: list[str]) -> int:
             ]
             threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
             return subprocess.run(command, cwd=ROOT, env=threads | dict(os.environ)).returncode
+        if arguments[:1] == ["docs"]:
+            python = environment(".venv-docs", "[docs]", fresh=False)
+            return subprocess.run([python, "-m", "mkdocs", "build", "--strict", *arguments[1:]], cwd=ROOT).returncode
         python = environment(".venv", "[fast]", fresh=False)
     except subprocess.CalledProcessError as error:
         sys.exit(f"The installation failed (exit code {error.returncode}); the messages above say why.")

@@ -29,7 +29,8 @@ def _affine_form(tape: TapeBuilder, row: int) -> tuple[tuple[int, ...], list[int
     zero, one, ordered = tape.constant(ZERO), tape.constant(ONE), tuple(sorted(terms))
     seeds = ({other: one if other == term else zero for other in ordered} for term in ordered)
     weights = [tape.derivatives([row], seed)[0] for seed in seeds]
-    return ordered, tape.substitute([*weights, row], dict.fromkeys(ordered, zero))
+    held = {each: each for each in tape.ancestors([*weights, row]) if op.is_held(tape.operations[each][0])}
+    return ordered, tape.substitute([*weights, row], held | dict.fromkeys(ordered, zero))
 
 
 def level_of(tape: TapeBuilder, distance: int, states: int) -> tuple[int, int]:

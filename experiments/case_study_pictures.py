@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/case-studies.md: python experiments/case_study_pictures.py"""
+"""Draw the pictures of the case studies: python experiments/case_study_pictures.py"""
 
 import warnings
 from pathlib import Path

@@ -62,10 +62,10 @@ def check_outputs(args: argparse.Namespace, *files: PathLike | None, plot: PathL
 
 def add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--until", type=float, metavar="TIME", help="how long to simulate; an example knows its own")
-    parser.add_argument("--method", help="qss1 to qss12, liqss1 to liqss3 for stiff models, or dqss (default: qss10)")
-    parser.add_argument("--tol", type=float, help="the quantum is tol * max(1, |x|)")
+    parser.add_argument("--method", help="qss1 to qss12, liqss1 to liqss3, or dqss (default: chosen for the model)")
+    parser.add_argument("--tol", type=float, help="the error of a step, as a share of the variable's size")
     parser.add_argument("--quantum", action="append", metavar="[NAME=]SIZE", help="a fixed quantum, for all or by name")
-    parser.add_argument("--kernel", help="pypdevs (the default if installed), builtin or compiled")
+    parser.add_argument("--kernel", help="pypdevs, builtin or compiled (default: chosen for the run)")
     parser.add_argument("--policy", default="earliest", help="when edges fire: earliest (default), latest or random")
     parser.add_argument("--sliding", default="follow", help="at a sliding mode: follow it (default), or stop")
     parser.add_argument("--seed", type=int, help="for the random policy, and the random numbers of a Modelica model")

@@ -1,7 +1,5 @@
 """A gallery of block diagrams."""
 
-from typing import Any
-
 from .. import blocks
 from ..model.network import Network
 
@@ -17,25 +15,24 @@ __all__ = [
 ]
 
 
-def _with(model: Network, **defaults: Any) -> Network:
-    model.defaults.update(defaults)
-    return model
-
-
 def pid_loop() -> Network:
     """A PID controller brings a mass on a spring to a new position."""
     error = blocks.Sum("error", signs="+-")
     pid = blocks.PID("pid", kp=8, ki=4, kd=3, tau=0.1)
     plant = blocks.TransferFunction("plant", [1], [1, 1, 1])
     wires = blocks.Step("target", at=1) >> error["in1"], error >> pid >> plant >> error["in2"]
-    return _with(Network("pid_loop", *wires), until=10, unsafe="plant.out > 1.5")
+    model = Network("pid_loop", *wires)
+    model.defaults.update(until=10, unsafe="plant.out > 1.5")
+    return model
 
 
 def relay_loop() -> Network:
     """A relay with hysteresis keeps a heated room between 19 and 21 degrees."""
     relay = blocks.Hysteresis("relay", lower=19, upper=21, low=30, high=10)
     room = blocks.StateSpace("room", A=-0.5, B=0.5, C=1, initial=20)
-    return _with(Network("relay_loop", room >> relay >> room), until=5, unsafe="room.out < 18 or room.out > 22")
+    model = Network("relay_loop", room >> relay >> room)
+    model.defaults.update(until=5, unsafe="room.out < 18 or room.out > 22")
+    return model
 
 
 def buck_converter() -> Network:
@@ -45,7 +42,9 @@ def buck_converter() -> Network:
     bridge = blocks.Comparator("bridge", low=0, high=12)
     output = blocks.TransferFunction("filter", [1], [inductance * capacitance, inductance / load, 1])
     wires = blocks.Constant("duty", "5/12") >> bridge["in1"], carrier >> bridge["in2"], bridge >> output
-    return _with(Network("buck_converter", *wires), until=2e-3)
+    model = Network("buck_converter", *wires)
+    model.defaults.update(until=2e-3)
+    return model
 
 
 def sampled_controller() -> Network:
@@ -53,7 +52,9 @@ def sampled_controller() -> Network:
     error, plant = blocks.Sum("error", signs="+-"), blocks.Integrator("plant")
     control = blocks.SampleHold("hold", period=0.5) >> blocks.Gain("gain", gain=3)
     wires = blocks.Constant("target", 1) >> error["in1"], error >> control >> plant >> error["in2"]
-    return _with(Network("sampled_controller", *wires), until=5, unsafe="plant.out > 2")
+    model = Network("sampled_controller", *wires)
+    model.defaults.update(until=5, unsafe="plant.out > 2")
+    return model
 
 
 def delay_loop() -> Network:
@@ -62,7 +63,9 @@ def delay_loop() -> Network:
     growth = blocks.Expression("growth", "rate*now*(1 - earlier)", params={"rate": 1.8})
     past = blocks.Delay("past", delay=1, initial=0.5)
     wires = growth >> size >> growth["now"], size >> past >> growth["earlier"]
-    return _with(Network("delay_loop", *wires), until=15)
+    model = Network("delay_loop", *wires)
+    model.defaults.update(until=15)
+    return model
 
 
 def saturated_servo() -> Network:
@@ -70,7 +73,9 @@ def saturated_servo() -> Network:
     error, angle = blocks.Sum("error", signs="+-"), blocks.Integrator("angle")
     drive = blocks.Gain("gain", gain=4) >> blocks.Saturation("limit", lower=-1, upper=1)
     wires = blocks.Square("target", frequency=0.125) >> error["in1"], error >> drive >> angle >> error["in2"]
-    return _with(Network("saturated_servo", *wires), until=16, unsafe="angle.out > 1.5")
+    model = Network("saturated_servo", *wires)
+    model.defaults.update(until=16, unsafe="angle.out > 1.5")
+    return model
 
 
 def integrate_and_fire() -> Network:
@@ -79,7 +84,9 @@ def integrate_and_fire() -> Network:
     spike = blocks.CrossingDetector("spike", level=1, direction="rising")
     stimulus = blocks.Ramp("stimulus", at=4, slope=0.5, initial=1.25)
     wires = stimulus >> current["in1"], current >> voltage >> current["in2"], voltage >> spike >> voltage["reset"]
-    return _with(Network("integrate_and_fire", *wires), until=8)
+    model = Network("integrate_and_fire", *wires)
+    model.defaults.update(until=8)
+    return model
 
 
 def noisy_sensor() -> Network:
@@ -88,4 +95,6 @@ def noisy_sensor() -> Network:
     reading = blocks.Sum("reading", signs="++")
     noise = blocks.Noise("noise", period=0.05, deviation=0.15, seed=1)
     chain = reading >> blocks.Quantizer("converter", step=0.25) >> blocks.TransferFunction("filter", [1], [0.2, 1])
-    return _with(Network("noisy_sensor", speed >> reading["in1"], noise >> reading["in2"], chain), until=5)
+    model = Network("noisy_sensor", speed >> reading["in1"], noise >> reading["in2"], chain)
+    model.defaults.update(until=5)
+    return model

@@ -1,4 +1,4 @@
-"""Rigorous bounds on the error of a finished run. docs/sound-simulation.md gives the argument."""
+"""Rigorous bounds on the error of a finished run. docs/explanations/certificates.md gives the argument."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Reachability of piecewise linear flows in continuous time. docs/flowpipe-soundness.md gives the argument."""
+"""Reachability of piecewise linear flows in continuous time. See docs/explanations/flowpipe-soundness.md."""
 
 from .checking import check
 

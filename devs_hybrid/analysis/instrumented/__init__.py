@@ -1,4 +1,4 @@
-"""The instrumented hybrid automata of Hur, Sim, Kim and Choi. docs/sound-simulation.md gives the argument."""
+"""The instrumented hybrid automata of Hur, Sim, Kim and Choi. See docs/explanations/instrumenting.md."""
 
 from __future__ import annotations
 

@@ -23,7 +23,7 @@ def check(
     max_seconds: float = 25.0,
     progress: bool | None = None,
 ) -> Verdict:
-    """Decide whether any run reaches `unsafe`, at any time or up to `until`. docs/uppaal.md describes the options."""
+    """Decide whether any run reaches `unsafe`, at any time or up to `until`. See docs/reference/timed.md."""
     from .refinement import Refinement  # the exports use this package too, and need no checker
 
     search = Refinement(model, checker, refinements, max_states, max_seconds, progress)

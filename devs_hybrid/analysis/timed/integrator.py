@@ -1,4 +1,4 @@
-"""The timed automaton of a quantized integrator. docs/timed-soundness.md argues why it covers every solution."""
+"""The timed automaton of a quantized integrator. docs/explanations/timed-soundness.md says why it is sound."""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """How numba is asked to compile plain functions into one kernel.
 
 This is the only place that uses numba's private members, and only with the versions that it is known to suit. With any
-other the kernel gives the same results, but takes longer to compile: see docs/performance.md.
+other the kernel gives the same results, but takes longer to compile: see docs/explanations/performance.md.
 """
 
 from __future__ import annotations

@@ -19,6 +19,7 @@ from .messages import Port
 from .source import Source
 
 _NEGATIVE, _TOO_LONG = range(2)  # why it stops a run
+_GRACE = 1e-9  # of the longest delay. A switch that turns the delay back at a limit takes a few ticks.
 
 
 class VaryingDelay(Source):
@@ -70,7 +71,8 @@ class VaryingDelay(Source):
         delay, past, queue = self.delay.segments(self.signals)[0], scratch(DEGREE + 1), self.queue
         noise, shortest = delay.load(self.time, past), shortest_step(self.time)
         span, noise = max(delay.until - self.time, shortest), noise + 4.0 * EPSILON * self.longest
-        negative, too_long = passing(past, 0.0, -1, span, noise), passing(past, self.longest, 1, span, noise)
+        room = _GRACE * self.longest
+        negative, too_long = passing(past, -room, -1, span, noise), passing(past, self.longest + room, 1, span, noise)
         if min(negative, too_long) == 0.0:
             self.halt_soon(self.runaway(_NEGATIVE if negative == 0.0 else _TOO_LONG, past[0]))
             return

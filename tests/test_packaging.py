@@ -27,7 +27,9 @@ def test_a_clone_without_symbolic_links_runs_from_its_root(tmp_path):
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("atomic", "coupled", "*.nb?"))
     for folder in ("atomic", "coupled"):
         (tmp_path / "devs_hybrid" / folder).write_text(f"../{folder}")  # what Git writes in place of a link
-    code = "import devs_hybrid as dh; print(dh.simulate(dh.examples.decay()).status, dh.atomic.__file__)"
+    # The quick start's environment has imported the installed package already.
+    code = "import sys; [sys.modules.pop(name) for name in list(sys.modules) if name.startswith('devs_hybrid')]\n"
+    code += "import devs_hybrid as dh; print(dh.simulate(dh.examples.decay()).status, dh.atomic.__file__)"
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True)
     assert printed.strip() == f"finished {tmp_path / 'atomic' / '__init__.py'}"

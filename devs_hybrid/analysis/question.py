@@ -25,6 +25,8 @@ from .resolved import Resolved
 from .response import is_late, observed, read_response
 from .verdict import Verdict
 
+_LONG = 1e6  # a horizon that a trial's count of steps ends first
+
 
 class Question:
     """`model` has automata for the discrete parts of the `original`, and an observer for a response.
@@ -67,8 +69,13 @@ class Question:
             return observed(self._unobserved, self.response, rests=True)[0]
         return self.model
 
-    def answered(self, verdict: Verdict) -> Verdict:
+    def answered(self, verdict: Verdict, until: float | None) -> Verdict:
         """An engine's verdict, about the user's own model."""
+        if verdict.status != "unsafe" and verdict.covers == "time" and (own := self._own_unsafe_run(until)):
+            verdict.status, verdict.counterexample = ("unsafe", own) if self._is_closed else ("unknown", None)
+            verdict.reason = f"a simulation of the model itself is unsafe at t = {own.end_time:.9g}"
+            verdict.reason += "" if self._is_closed else ", but perhaps only by its numerical error"
+            return verdict
         run = verdict.counterexample
         if self.response:
             verdict.unsafe = self.text
@@ -93,7 +100,20 @@ class Question:
                     f"the automata are unsafe at t = {run.end_time:.9g}, but the model's own run goes another way, as "
                     "when rounding decides a comparison of times; move such a threshold a little"
                 )
+            elif not real and self._translated:
+                verdict.reason += "; that is a run of the automata, which settle a tie otherwise than the simulator"
         return verdict
+
+    def _own_unsafe_run(self, until: float | None) -> Run | None:
+        """A check that runs the user's code itself, for a property that reads only phases and locations."""
+        if not self._translated or self._safety is None:
+            return None
+        condition = parse(self._safety, "unsafe", True)
+        if not condition.free_symbols or condition.free_symbols - condition.atoms(At):
+            return None
+        horizon = until or self.original.defaults.get("until") or _LONG
+        run = trial(self.original, horizon, MOST_STEPS // 4, stop=self._safety, policy="earliest")
+        return run if run and run.status == "stopped" else None
 
     def _unreached(self) -> Iterator[tuple[str, str]]:
         """The phases that are asked for, but that no run enters. The user may have meant something else."""

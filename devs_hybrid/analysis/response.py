@@ -15,6 +15,7 @@ from ..model.parts import Part
 from ..model.system import Pin
 from ..simulation.run import Run
 from . import logic
+from .discrete.unknowns import rational
 from .falsification.stretch import Stretch, places_after
 from .resolved import Resolved
 
@@ -64,7 +65,7 @@ def observed(model: Part, response: Response, rests: bool = False) -> tuple[Part
     if events["answered"]:
         observer.edge("waiting", "idle", reset={"waited": 0}, on="answered")
     flat = probes.attach(observer, {event: pins for event, pins in events.items() if pins})
-    return flat, name, f"at({name}.waiting) and {name}.waited > {response.within!r}"
+    return flat, name, f"at({name}.waiting) and {name}.waited > {rational(response.within)}"
 
 
 def is_late(run: Run, observer: str, response: Response) -> bool:

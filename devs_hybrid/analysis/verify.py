@@ -83,9 +83,8 @@ def unsafe_of(model: Part, unsafe: Any) -> Any:
 
 
 def _run(engine: str, question: Question, options: dict[str, Any]) -> Verdict:
-    verdict = question.answered(
-        import_module(f".{engine}", __package__).check(question.model_for(engine), question.unsafe, **options)
-    )
+    verdict = import_module(f".{engine}", __package__).check(question.model_for(engine), question.unsafe, **options)
+    verdict = question.answered(verdict, options.get("until"))
     if verdict.counterexample is not None:
         verdict.counterexample.unsafe = verdict.unsafe
     return verdict

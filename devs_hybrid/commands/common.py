@@ -6,6 +6,7 @@ import argparse
 import sys
 from collections.abc import Iterable
 from contextlib import redirect_stdout
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -90,8 +91,8 @@ def pairs(items: Iterable[str], option: str) -> dict[str, str]:
 
 def number(text: str, option: str) -> float:
     try:
-        return float(text)
-    except ValueError:
+        return float(Fraction(text) if "/" in text else text)
+    except (ValueError, ArithmeticError):
         raise ModelError(f"{option}: expected a number such as 0.5 or 1e-6, not {quoted(text)}") from None
 
 

@@ -24,8 +24,12 @@ class Observer(Automaton):
     """It takes its turn before the parts that it watches, so that it sees each state of an instant."""
 
 
-class Stop(Observer):
-    """The observer that ends a run."""
+class Stop(Automaton):
+    """It ends a run. It takes the last turn, so that a part may still turn the state back from a strict border."""
+
+
+class Lookout(Observer, Stop):
+    """It tells a `Stop` to look at a state that may not outlast the instant."""
 
 
 class Probes:
@@ -64,7 +68,7 @@ class Probes:
                 found.setdefault(leaf, []).append(location)
         return list(found.items())
 
-    def attach(self, observer: Observer, events: Mapping[str, list[Pin]] | None = None) -> Flat:
+    def attach(self, observer: Automaton, events: Mapping[str, list[Pin]] | None = None) -> Flat:
         self.flat.leaves.append(Leaf((observer.name,), observer, {**self.inputs, **(events or {})}))
         return self.flat
 

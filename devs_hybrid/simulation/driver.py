@@ -19,7 +19,7 @@ from ..expressions.symbolic import TIME, show
 from ..garbage import no_collection
 from ..model.automaton import Automaton
 from ..model.discrete import Discrete, as_part
-from ..model.observers import Probes, Stop
+from ..model.observers import Lookout, Probes, Stop
 from ..model.parts import Part
 from ..model.system import Pin, System
 from . import compiled
@@ -87,14 +87,20 @@ class Simulation:
         """The model with an automaton that halts the run as soon as the condition holds."""
         probes = Probes(self.model)
         guard, text = probes.read(stop, "stop"), stop if isinstance(stop, str) else show(probes.parsed(stop, "stop"))
-        watcher = Stop(probes.flat.free_name("stop"), inputs=list(probes.inputs))
-        watcher.location("watching").location("done")
+        lookout = Lookout(probes.flat.free_name("lookout"), inputs=list(probes.inputs))
+        lookout.location("ready").location("told")
+        lookout.edge("ready", "told", guard, emit="look", urgent=True).edge("told", "ready", ~guard, urgent=True)
+        look = Pin(probes.attach(lookout).leaves[-1], "look")
+        watcher = Stop(probes.flat.free_name("stop"), inputs=list(probes.inputs)).location("watching").location("done")
 
         def halt(values: Mapping[str, float]) -> None:
             self.journal.halt(values["time"], "stopped", f"{' '.join(text.split())} holds")
 
-        watcher.edge("watching", "done", guard, urgent=True, call=halt).edges[0].written.note("guard", text)
-        return probes.attach(watcher)
+        for on in (None, "look"):
+            watcher.edge("watching", "done", guard, on=on, urgent=not on, call=halt)
+        for edge in (*lookout.edges, *watcher.edges):
+            edge.written.note("guard", text)
+        return probes.attach(watcher, {"look": [look]})
 
     def _set_up(self, kernel: str, plan: Plan) -> None:
         self.kernel, self.journal = kernel, Journal(self.until)

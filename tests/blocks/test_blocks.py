@@ -301,3 +301,9 @@ def test_noise_follows_its_seeds():
     assert (samples(free, seed=1) != samples(free, seed=2)).all()
     pair = dh.Network("n", free, free.copy("z"))
     assert (samples(pair, "y.out") != samples(pair, "z.out")).all()
+
+
+def test_a_variable_delay_may_reach_its_longest_and_drop():
+    delay = dh.blocks.VariableDelay("v", longest=2)
+    wires = dh.blocks.Ramp("u") >> delay["in"], dh.blocks.Saw("d", 1, 1 / 1.3, 1) >> delay["delay"]
+    assert dh.simulate(dh.Network("n", *wires), 5)["v.out"](4) == pytest.approx(4 - 2 * 0.1 / 1.3)

@@ -43,3 +43,11 @@ def test_one_that_never_rests_meets_the_limit(monkeypatch):
         dh.simulate(Ticker("t", 1))
     with pytest.raises(dh.ModelError, match="say how long"):
         dh.simulate(boiler(2))
+
+
+def test_a_strict_condition_needs_more_than_a_touch(kernel):
+    ball = dh.examples.ball()
+    assert dh.simulate(ball, 3, stop="h < 0", kernel=kernel).status == "finished"
+    for stop in ("h <= 0", "h <= 0 and v < -9", "v > 0"):
+        assert dh.simulate(ball, 3, stop=stop, kernel=kernel).end_time == pytest.approx(math.sqrt(10 / 9.8))
+    assert dh.simulate(ball, 3, stop="h < 0 or h > 3 and v > 0").end_time > 1.5

@@ -5,9 +5,11 @@ from __future__ import annotations
 import dis
 import io
 import sys
+import traceback
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from functools import lru_cache, partial
+from itertools import pairwise
 from types import CodeType, FrameType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
@@ -21,6 +23,7 @@ _RANDOM = {"random", "_random", "secrets", "uuid"}
 _WORLD = {"time", "posix", "nt", "io", "_io", "_socket", "_sqlite3"}
 _HARMLESS = {"write", "flush", "sleep", "fspath", "getstate", "setstate"}
 _BYSTANDERS = ("logging", "warnings", "importlib", "_frozen_importlib", "copy")
+_HANDLERS = {"SETUP_FINALLY", "SETUP_WITH", "PUSH_EXC_INFO"}
 _FRAMEWORKS = {"devs_hybrid", "pypdevs", "DEVSKernel", "builtins"}
 
 
@@ -49,8 +52,9 @@ class Purity:
         self._before = [self._fingerprint(variable) for variable in self._outside]
 
     @contextmanager
-    def watching(self) -> Iterator[None]:
-        """What the code prints meanwhile is dropped."""
+    def watching(self, has_value: bool = False) -> Iterator[None]:
+        """What the code prints meanwhile is dropped. If it `has_value` from a plant, `type` would see a stand-in."""
+        self._has_value = has_value
         profile, drawn, self._refusal = sys.getprofile(), _numpy_state(), None
         try:
             with redirect_stdout(io.StringIO()):
@@ -80,6 +84,11 @@ class Purity:
         self._refusal = self._refusal or Refusal(f"{where} {what}")
         raise self._refusal
 
+    def may_catch(self) -> bool:
+        """Whether a function of the user's that is running now has a handler for exceptions."""
+        frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()) if frame.f_code in self.ran)
+        return any(step[0] in _HANDLERS for frame in frames for step in _instructions(frame.f_code))
+
     def line_of(self, names: Collection[str], codes: Collection[CodeType] = ()) -> str:
         """The line that last assigned one of the names, or else one that mentions it, or else the last that ran."""
         latest = list(reversed(list(codes or self.ran)))
@@ -107,6 +116,8 @@ class Purity:
         if event == "call" and self._is_theirs(frame):
             self.ran.pop(frame.f_code, None)
             self.ran[frame.f_code] = None
+            if self._has_value and _asks_for_a_type(frame.f_code):
+                self.refuse("calls type() while a number from the plant arrives; use isinstance()")
         elif event == "call" and frame.f_globals.get("__name__") in _RANDOM:
             self._blame(frame, "draws random numbers")
         elif event == "c_call" and (name := called.__name__) not in _HARMLESS:
@@ -207,6 +218,12 @@ def _instructions(code: CodeType) -> list[tuple[str, str, int]]:
         line = starts.get(step.offset) or line
         found.append((step.opname, step.argval if isinstance(step.argval, str) else "", line))
     return found
+
+
+@lru_cache(maxsize=1024)
+def _asks_for_a_type(code: CodeType) -> bool:
+    steps = [step[:2] for step in _instructions(code)]
+    return any(first == ("LOAD_GLOBAL", "type") and second[1] != "self" for first, second in pairwise(steps))
 
 
 def _numpy_state() -> Any:

@@ -110,6 +110,9 @@ class Runner:
     def refuse(self, what: str) -> Any:
         return self.purity.refuse(what)
 
+    def may_catch(self) -> bool:
+        return self.purity.may_catch()
+
     def first(self) -> tuple[State, list[Fraction]]:
         """The initial state, and what each clock shows in it."""
         numbers, resultant = range(len(self.resultant.members)), self.resultant
@@ -141,7 +144,7 @@ class Runner:
                 Linear(self, f"the value on {node.port}", value, 0, 1, 0) if is_open else value
             )
         passed: list[tuple[Node, Any]] = []
-        with self.purity.watching():
+        with self.purity.watching(any(isinstance(value, Subject) and value.kind == VALUE for _, value in given)):
             acting = resultant.select(due)
             inboxes = resultant.exchange(acting, inputs, lambda node, sent: passed.extend((node, v) for v in sent))
             steps, timers = {}, {}

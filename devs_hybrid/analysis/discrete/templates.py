@@ -151,7 +151,9 @@ class _Sharing:
             if not any(counts):
                 if any(other.source is not taken.source or self._contradicts(taken, other) for other in others):
                     raise _Ambiguous
-                break  # on a border, rounding may send the model either way
+                # These rounds share only a border with ours, on which rounding may send the model either way.
+                touching = (t for t in taken.tests if any(self._fails(_strict(t), other) for other in others))
+                return [*guard, *(test for test in dict.fromkeys(touching) if test in candidates and test not in guard)]
             guard.append(candidates[counts.index(max(counts))])
         return guard
 
@@ -168,6 +170,10 @@ class _Sharing:
         if isinstance(test, Where):
             return not self._holds(test, taken)
         return is_empty(meet(taken.box.get(test.subject, (INFINITE, INFINITE)), bounds_of(test)))
+
+
+def _strict(test: Test) -> Test:
+    return test._replace(relation=test.relation[0])
 
 
 def _closed(test: Test | Where, rounds: Sequence[Round]) -> Test | Where:

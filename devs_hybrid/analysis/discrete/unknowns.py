@@ -46,6 +46,7 @@ class Oracle(Protocol):
     def deadline(self, member: int) -> Fraction | None: ...
     def adds_exactly(self, member: int, limit: Fraction) -> bool: ...
     def refuse(self, what: str) -> Any: ...
+    def may_catch(self) -> bool: ...
 
 
 @lru_cache(maxsize=4096)
@@ -138,14 +139,18 @@ class Unknown:
         return self * other
 
     def __truediv__(self, other: Any) -> Any:
-        return self.lost() if is_unknown(other) else self * (1 / rational(other))
+        return self._may_raise() if is_unknown(other) else self * (1 / rational(other))
+
+    def _may_raise(self, *_: Any) -> Any:
+        """A stand-in never raises, so a handler for a division by zero would never be followed."""
+        return self._decides() if self.oracle.may_catch() else self.lost()
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
         return self._decides()
 
-    __rtruediv__ = __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __pow__ = __rpow__ = lost
+    __rtruediv__ = __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __pow__ = __rpow__ = _may_raise
     __abs__ = __round__ = lost
     __float__ = __int__ = __index__ = __hash__ = __floor__ = __ceil__ = __trunc__ = __getitem__ = _decides
     __str__ = __repr__ = __format__ = _as_text

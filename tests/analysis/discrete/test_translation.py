@@ -209,3 +209,70 @@ def test_a_time_of_the_plant_that_ties_only_by_rounding_is_refused():
     with pytest.raises(dh.ModelError, match='app: .* write it exactly, as the text "4/3"'):
         dh.verify(model(4 / 3), "time < 0")
     assert dh.verify(model("4/3"), "time < 0").status == "safe"
+
+
+class Judge(dh.Atomic):
+    def __init__(self, is_bad, sigma=math.inf):
+        super().__init__("judge")
+        self.phase, self.is_bad, self.sigma = "ok", is_bad, sigma
+
+    def time_advance(self):
+        return self.sigma
+
+    def internal(self):
+        self.sigma = math.inf
+
+    def external(self, elapsed, bag):
+        self.sigma -= elapsed
+        self.phase = "bad" if self.is_bad(self.sigma, bag["in"][0]) else self.phase
+
+
+def judged(judge, period=4):
+    plant = dh.Automaton("plant", state={"c": 0}).location("l", flow={"c": 1}, invariant=f"c <= {period}")
+    plant.edge("l", "l", guard=f"c >= {period}", reset={"c": 0}, emit={"value": "c"})
+    return dh.Network("n", plant["value"] >> judge["in"])
+
+
+@pytest.mark.parametrize(
+    "is_bad, sigma, period",
+    [(lambda _, v: 1.8 * v + 32 > 100, math.inf, 40), (lambda left, _: left < 1, 10, 4.75)],
+)
+def test_a_comparison_that_rounds_keeps_its_guard(is_bad, sigma, period):
+    assert dh.verify(judged(Judge(is_bad, sigma)), "at(judge.bad)").status == "safe"
+    assert dh.verify(judged(Judge(is_bad, sigma), period), "at(judge.bad)").status == "unsafe"
+
+
+def divides_by_zero(_, value):
+    try:
+        return not (1 / (value - 4), True)[1]
+    except ZeroDivisionError:
+        return True
+
+
+@pytest.mark.parametrize("is_bad", [divides_by_zero, lambda _, v: type(v) is float])
+def test_code_that_a_stand_in_would_mislead_is_refused(is_bad):
+    with pytest.raises(dh.ModelError, match="cannot follow"):
+        dh.verify(judged(Judge(is_bad)), "at(judge.bad)")
+    assert dh.verify(judged(Judge(lambda _, v: isinstance(v, float))), "at(judge.bad)").status == "unsafe"
+
+
+def test_a_simulation_of_the_code_itself_overrules_a_wrong_translation():
+    disguised = type
+    assert dh.verify(judged(Judge(lambda _, v: disguised(v) is float)), "at(judge.bad)").status == "unknown"
+
+
+class Counting(dh.Atomic):
+    phase, count = "ok", 0
+
+    def time_advance(self):
+        return 1 / 3 if self.phase == "ok" else math.inf
+
+    def internal(self):
+        self.count += 1
+        self.phase = "bad" if self.count == 100 else "ok"
+
+
+def test_a_closed_model_that_fails_late_and_a_deadline_of_a_third():
+    verdict = dh.verify(Counting("c"), "at(bad)", max_seconds=2)
+    assert (verdict.status, verdict.counterexample.end_time) == ("unsafe", pytest.approx(100 / 3))
+    assert dh.verify(Counting("c"), response=("at(ok)", "at(bad)", 100 / 3), engine="polyhedra").status == "safe"

@@ -126,7 +126,8 @@ def tidy(outputs: list[dict], path: Path) -> list[dict]:
         if output["output_type"] != "stream":
             data = dict(output["data"])
             if "image/png" in data:
-                data = {"image/png": shrink(data["image/png"]), "text/plain": data["text/plain"]}
+                scale = 0.65 if "image/svg+xml" in data else 1.0  # a diagram's PNG is made for print
+                data = {"image/png": shrink(data["image/png"], scale), "text/plain": data["text/plain"]}
             kept.append({"output_type": "display_data", "data": data, "metadata": {}})
         elif output["name"] == "stdout":
             earlier = kept.pop()["text"] if kept and "text" in kept[-1] else ""
@@ -134,13 +135,13 @@ def tidy(outputs: list[dict], path: Path) -> list[dict]:
     return kept
 
 
-def shrink(encoded: str) -> str:
+def shrink(encoded: str, scale: float) -> str:
     """The same picture on white, with a palette, which takes about a third of the space."""
     from PIL import Image
 
     picture = Image.open(io.BytesIO(base64.b64decode(encoded))).convert("RGBA")
     picture = Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture).convert("RGB")
-    picture.thumbnail((1000, 800), Image.Resampling.LANCZOS)
+    picture.thumbnail((min(round(scale * picture.width), 1000), 800), Image.Resampling.LANCZOS)
     file = io.BytesIO()
     picture.quantize(64, Image.Quantize.MAXCOVERAGE).save(file, "png", optimize=True)
     return base64.b64encode(file.getvalue()).decode()

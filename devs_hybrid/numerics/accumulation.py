@@ -26,6 +26,7 @@ class Accumulation:
     doublings: Annotated[list[float], DOUBLINGS]  # the last of the times of event 1, 2, 4, 8, ...
     limit: float = math.inf  # of the last geometric pattern seen
     remaining: float = 0.0  # how far off that limit was
+    cycle: float = 0.0  # the length of its last cycle but one
 
     def __init__(self, width: float, most: int = MOST_AT_ONCE) -> None:
         self.width, self.most = width, most
@@ -68,7 +69,7 @@ def _look_for_a_pattern(seen: Accumulation) -> None:
             last, middle = _ago(seen, 0) - _ago(seen, cycle), _ago(seen, cycle) - _ago(seen, 2 * cycle)
             ratio, before = last / middle, middle / (_ago(seen, 2 * cycle) - _ago(seen, 3 * cycle))
             if max(ratio, before) < 0.999 and 0.8 * before < ratio < 1.25 * before:
-                seen.remaining = last * ratio / (1.0 - ratio)
+                seen.remaining, seen.cycle = last * ratio / (1.0 - ratio), middle
                 seen.limit = _ago(seen, 0) + seen.remaining
                 return
 
@@ -85,7 +86,8 @@ def limit_reached(seen: Accumulation, time: float, first_verdict: int) -> float:
     A slow approach counts from `first_verdict` events on, when twice the events have several times in a row taken
     much less time.
     """
-    if seen.remaining <= _CONVERGED * time and limit_in_sight(seen, time) < math.inf:
+    # Among many events, three gaps shrink alike by chance. But then the first two of them are not short.
+    if max(seen.remaining, seen.cycle) <= _CONVERGED * time and limit_in_sight(seen, time) < math.inf:
         return max(seen.limit, time)
     if seen.count < first_verdict or seen.count & (seen.count - 1):
         return math.inf

@@ -84,7 +84,7 @@ class SlowRunWatch:
         if journal.advice and (settings.is_named or settings.quantum or settings.quanta):
             cause = "It is stiff"
             remedies.append("giving neither method nor quantum")
-        elif len(journal.movers) * 2 * settings.order > journal.work:  # a switch takes a round for each order
+        elif len(journal.movers) * 2 * settings.order > sum(work.values()):  # a switch takes a round for each order
             cause = "It switches very often"
             remedies.append("a wider hysteresis or a longer period")
         elif settings.is_named and settings.order < 6 and not settings.implicit or settings.quantum:

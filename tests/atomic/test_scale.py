@@ -158,3 +158,11 @@ def test_a_rate_that_is_shielded_by_night_returns_at_every_dawn():
     model = flowing({"z": 0}, {"z": "exp(-7.6/s) if s > 0 else 0"}, outputs={"s": "sin(pi*time/43200)"})
     a_day = quad(lambda t: math.exp(-7.6 / math.sin(math.pi * t / 43200)), 1, 43199)[0]
     assert run(model, 3 * 86400)["z"](3 * 86400) == pytest.approx(3 * a_day, rel=1e-7)
+
+
+def test_three_gaps_that_shrink_alike_by_chance_are_not_zeno():
+    instants = [150_000 + offset for offset in (0, 1, 2, 4, 4.02, 4.0202, 4.020202, 5)]
+    model = dh.Automaton("m").location("l0")
+    for k, instant in enumerate(instants):
+        model.location(f"l{k + 1}").edge(f"l{k}", f"l{k + 1}", f"time >= {instant}")
+    assert times(run(model, 150_010)) == pytest.approx(instants, abs=1e-8)

@@ -87,7 +87,8 @@ def limit_reached(seen: Accumulation, time: float, first_verdict: int) -> float:
     much less time.
     """
     # Among many events, three gaps shrink alike by chance. But then the first two of them are not short.
-    if max(seen.remaining, seen.cycle) <= _CONVERGED * time and limit_in_sight(seen, time) < math.inf:
+    ahead = max(seen.remaining, seen.cycle if seen.count >= first_verdict else 0.0)
+    if ahead <= _CONVERGED * time and limit_in_sight(seen, time) < math.inf:
         return max(seen.limit, time)
     if seen.count < first_verdict or seen.count & (seen.count - 1):
         return math.inf

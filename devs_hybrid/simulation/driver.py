@@ -54,6 +54,7 @@ class Simulation:
             self.system, self.settings = System(self.model), Settings(**options)
             self.until, self.names = _horizon(self.system, until), signal_names(self.system)
             until = None if self.until == math.inf else self.until
+            self.most_transitions = MOST_TRANSITIONS if until is None else math.inf  # of the discrete parts
             self.options: dict[str, Any] = options | {"until": until, "seed": self.settings.seed}
             if stop is not None:
                 self.options["stop"], self.system = stop, System(self._stopping(stop))
@@ -188,8 +189,8 @@ class _Frame:
     def go_on(self, time: float) -> bool:
         if time > self.end or time == math.inf or self.journal.halts:
             return False
-        if self.end == math.inf and self.journal.log.transitions > MOST_TRANSITIONS:
-            reason = f"it is still active after {MOST_TRANSITIONS:,} transitions; {_HOW_LONG}"
+        if self.journal.log.transitions > self.simulation.most_transitions:
+            reason = f"it is still active after {self.simulation.most_transitions:,} transitions; {_HOW_LONG}"
             self.journal.halt(self.journal.log.last_time, "error", f"{self.simulation.model.name}: {reason}")
             return False
         if self.hands_over and time > self.time:

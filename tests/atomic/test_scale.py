@@ -161,8 +161,9 @@ def test_a_rate_that_is_shielded_by_night_returns_at_every_dawn():
 
 
 def test_three_gaps_that_shrink_alike_by_chance_are_not_zeno():
-    instants = [150_000 + offset for offset in (0, 1, 2, 4, 4.02, 4.0202, 4.020202, 5)]
-    model = dh.Automaton("m").location("l0")
+    instants = [150_000 + offset for offset in (1, 2, 4, 4.02, 4.0202, 4.020202, 5)]
+    model = dh.Automaton("m", state={"c": 0}).location("l0", {"c": 1})
+    model.edge("l0", "l0", "c >= 70", reset={"c": 0})
     for k, instant in enumerate(instants):
         model.location(f"l{k + 1}").edge(f"l{k}", f"l{k + 1}", f"time >= {instant}")
-    assert times(run(model, 150_010)) == pytest.approx(instants, abs=1e-8)
+    assert times(run(model, 150_010))[-7:] == pytest.approx(instants, abs=1e-8)

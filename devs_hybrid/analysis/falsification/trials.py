@@ -22,6 +22,7 @@ def trial(
     """A run to `until`, or an `ABANDONED` one that ends earlier. None if the model does not allow the choices."""
     try:
         simulation = Simulation(model, until, None, "builtin", **options)
+        simulation.most_transitions = most_steps
         journal: Any = simulation.journal
         count_step, steps = journal.step, 0
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ..numerics.clock import shortest_step
 from ..numerics.expansion import Workspace
-from ..numerics.linked import AMBIGUOUS, LinkedFlows
+from ..numerics.linked import AMBIGUOUS, DISGUISED, LinkedFlows
 from .member import Member
 
 _KNOCKED_OFF = 1e4  # times its noise: a jump has taken the state so far from the border, and not the drift of sliding
@@ -33,7 +33,7 @@ class Borders:
     details: Sequence[Four]
     watches: list[int]
     signs: list[int]
-    entangled: Sequence[Four]  # pairs that must not slide at once
+    entangled: Sequence[Four]  # pairs that must not slide at once, or with a third item of 1 may be one border
     offsets: list[float]  # how far rounding has let the state drift from each that it is on
     time: float = 0.0  # of the last choice
 
@@ -120,10 +120,14 @@ class Borders:
             if work.rows[self.watches[index]][0] == 0.0:
                 self._change(index, flows, work)
                 return True
-        for first, second, _, _ in self.entangled:
-            if work.constants[self.borders[first][0]] != 0.0 and work.constants[self.borders[second][0]] != 0.0:
+        for first, second, may_be_one, _ in self.entangled:
+            place, distance, _, slope = self.borders[second]
+            is_on = abs(work.rows[distance][0]) <= work.noises[distance] + self.offsets[second]
+            stays = is_on and abs(work.rows[slope][0]) <= work.noises[slope]
+            slides = work.constants[place] != 0.0
+            if work.constants[self.borders[first][0]] != 0.0 and (stays and not slides if may_be_one else slides):
                 flows.suspect = self.signs[second]
-                flows.fail(AMBIGUOUS)
+                flows.fail(DISGUISED if may_be_one else AMBIGUOUS)
         return False
 
     def code(self, flows: LinkedFlows) -> float:

@@ -11,7 +11,7 @@ from itertools import product
 
 from ..atomic.borders import SIDE, SLACK, SLIDES, Borders
 from ..numerics import tape as op
-from .surfaces import level_of, may_jump, with_one_sign_for_each_border
+from .surfaces import level_of, may_be_one, may_jump, with_one_sign_for_each_border
 from .tapes import MINUS_ONE, ONE, ZERO, Sparse, TapeBuilder
 
 
@@ -71,7 +71,8 @@ def blend(tape: TapeBuilder, results: Sequence[int], states: int, input_slopes: 
         watches.append(tape.emit(op.SELECT, mode, slides, tape.emit(op.SELECT, sides[i], away, one)))
         borders.append((place, distance, weight, slope))
         details.append((pull, int(signs[i] in tested_for_zero), state, level))
-    return Borders(borders, details, watches, signs, _entangled(tape, results[:states], signs)), blended
+    pairs = [*_entangled(tape, results[:states], signs), *((i, j, 1, 0) for i, j in may_be_one(tape, signs, states))]
+    return Borders(borders, details, watches, signs, pairs), blended
 
 
 def _tested_for_zero(tape: TapeBuilder, flows: Sequence[int]) -> set[int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import permutations
 
 from ..numerics import tape as op
 from ..numerics.taylor import first_coefficients
@@ -39,6 +40,18 @@ def level_of(tape: TapeBuilder, distance: int, states: int) -> tuple[int, int]:
     if len(terms) != 1 or terms[0] >= states:
         return -1, -1
     return terms[0], tape.emit(op.DIVIDE, tape.add(None, weights[1], MINUS_ONE), weights[0])
+
+
+def may_be_one(tape: TapeBuilder, signs: Sequence[int], states: int) -> list[tuple[int, int]]:
+    """The pairs of borders that could coincide although neither is a multiple of the other, as x and x^3 do."""
+    terms = [_affine_form(tape, tape.operations[sign][1])[0] for sign in signs]
+    reads = [{row for row in tape.ancestors(each, through_signs=False) if row < states} for each in terms]
+    is_curved = [any(tape.operations[row][0] != op.INPUT for row in each) for each in terms]
+    return [
+        (i, j)
+        for i, j in permutations(range(len(signs)), 2)
+        if (is_curved[i] or is_curved[j]) and terms[i] != terms[j] and reads[i] <= reads[j]
+    ]
 
 
 def with_one_sign_for_each_border(tape: TapeBuilder, results: Sequence[int]) -> list[int]:

@@ -15,7 +15,7 @@ from .tape import FLAT, Operation
 from .taylor import first_coefficients, next_coefficients
 
 WIDTH = DEGREE + 1
-NO_SOLUTION, AMBIGUOUS = -3, -4  # further ways in which an expansion fails
+NO_SOLUTION, AMBIGUOUS, DISGUISED = -3, -4, -5  # further ways in which an expansion fails
 
 
 class LinkedFlows(Taped):
@@ -128,6 +128,11 @@ class LinkedFlows(Taped):
             return Sliding(
                 f"{self.describe()} would slide on two borders at once, whose jumps do not add up, so the solution is "
                 "not unique; give one of them a hysteresis"
+            )
+        if code == DISGUISED:
+            return Sliding(
+                f"{self.describe()} jumps on a border along which the state slides, but writes it in another way; "
+                "write both with one expression, as in sign(x)*sign(y) instead of sign(x*y)"
             )
         return super().fault(code)
 

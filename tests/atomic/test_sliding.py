@@ -193,3 +193,12 @@ def test_random_bodies_that_rub_on_each_other_agree_with_time_stepping(seed):
     model, *numbers = rubbing_bodies(seed)
     result = run(model, 5, kernel="compiled")
     assert [result[name](5) for name in model.state] == pytest.approx(stepped(*numbers, 5), abs=5e-3)
+
+
+@pytest.mark.parametrize("disguised, plain", [("sign(x^3 + x)", "sign(x)"), ("sign(x*y)", "sign(x)*sign(y)")])
+def test_a_border_in_disguise_stops_the_run_and_the_remedy_works(disguised, plain):
+    def model(rate):
+        return flowing({"x": -1, "y": 2, "E": 0}, {"x": "0.5 - sign(x)", "y": 1, "E": rate})
+
+    assert "writes it in another way" in assert_same(model(disguised), 5).reason
+    assert run(model(plain), 5)["E"](5) == pytest.approx(1.5)

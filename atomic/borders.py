@@ -33,7 +33,8 @@ class Borders:
     details: Sequence[Four]
     watches: list[int]
     signs: list[int]
-    entangled: Sequence[Four]  # pairs that must not slide at once, or with a third item of 1 may be one border
+    entangled: Sequence[Four]  # pairs that must not slide at once
+    twins: Sequence[Four]  # pairs that may be one border, written in two ways
     offsets: list[float]  # how far rounding has let the state drift from each that it is on
     time: float = 0.0  # of the last choice
 
@@ -44,9 +45,10 @@ class Borders:
         watches: list[int],
         signs: list[int],
         entangled: Sequence[Four],
+        twins: Sequence[Four],
     ) -> None:
         self.borders, self.details, self.watches, self.signs = borders, details, watches, signs
-        self.entangled, self.offsets = entangled, [0.0] * len(borders)
+        self.entangled, self.twins, self.offsets = entangled, twins, [0.0] * len(borders)
 
     def choose(
         self, members: Sequence[Member], flows: LinkedFlows, work: Workspace, time: float, has_jumped: bool
@@ -120,15 +122,23 @@ class Borders:
             if work.rows[self.watches[index]][0] == 0.0:
                 self._change(index, flows, work)
                 return True
-        for first, second, may_be_one, _ in self.entangled:
-            place, distance, _, slope = self.borders[second]
-            is_on = abs(work.rows[distance][0]) <= work.noises[distance] + self.offsets[second]
-            stays = is_on and abs(work.rows[slope][0]) <= work.noises[slope]
-            slides = work.constants[place] != 0.0
-            if work.constants[self.borders[first][0]] != 0.0 and (stays and not slides if may_be_one else slides):
+        for first, second, _, _ in self.entangled:
+            if self._slides(first, work) and self._slides(second, work):
                 flows.suspect = self.signs[second]
-                flows.fail(DISGUISED if may_be_one else AMBIGUOUS)
+                flows.fail(AMBIGUOUS)
+        for first, second, _, _ in self.twins:
+            if self._slides(first, work) and not self._slides(second, work) and self._stays_on(second, work):
+                flows.suspect = self.signs[second]
+                flows.fail(DISGUISED)
         return False
+
+    def _slides(self, index: int, work: Workspace) -> bool:
+        return work.constants[self.borders[index][0] + SLIDES] != 0.0
+
+    def _stays_on(self, index: int, work: Workspace) -> bool:
+        _, distance, _, slope = self.borders[index]
+        is_on = abs(work.rows[distance][0]) <= work.noises[distance] + self.offsets[index]
+        return is_on and abs(work.rows[slope][0]) <= work.noises[slope]
 
     def code(self, flows: LinkedFlows) -> float:
         """A number whose bits tell which borders slide. Beyond the precision of a float, borders share bits."""

@@ -71,8 +71,8 @@ def blend(tape: TapeBuilder, results: Sequence[int], states: int, input_slopes: 
         watches.append(tape.emit(op.SELECT, mode, slides, tape.emit(op.SELECT, sides[i], away, one)))
         borders.append((place, distance, weight, slope))
         details.append((pull, int(signs[i] in tested_for_zero), state, level))
-    pairs = [*_entangled(tape, results[:states], signs), *((i, j, 1, 0) for i, j in may_be_one(tape, signs, states))]
-    return Borders(borders, details, watches, signs, pairs), blended
+    twins = [(i, j, 0, 0) for i, j in may_be_one(tape, signs, states)]
+    return Borders(borders, details, watches, signs, _entangled(tape, results[:states], signs), twins), blended
 
 
 def _tested_for_zero(tape: TapeBuilder, flows: Sequence[int]) -> set[int]:

@@ -89,7 +89,7 @@ class Linking:
         for pin in scope.outputs:
             self._rows[pin] = self._by_location(pin.leaf, formulas[pin])
         self.results = [self._by_location(pin.leaf, formulas[pin]) for pin in scope.group]
-        self.loops, self.borders = Loops((), ()), Borders((), (), [], [], ())
+        self.loops, self.borders = Loops((), ()), Borders((), (), [], [], (), ())
         if anchors:
             tears = slice(states, states + len(anchors))
             self.loops, solved = unroll(tape, list(anchors.values()), self.results[tears])

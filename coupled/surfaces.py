@@ -15,8 +15,8 @@ def may_jump(operation: op.Operation) -> bool:
     return operation[0] == op.SIGN and operation[2] == 0
 
 
-def _affine_form(tape: TapeBuilder, row: int) -> tuple[tuple[int, ...], list[int]]:
-    """The rows of which one is an affine function; and the rows of their weights, and last that of the rest."""
+def _terms(tape: TapeBuilder, row: int) -> tuple[int, ...]:
+    """The rows of which one is an affine function."""
     terms, seen = set(), {row}
     for each in (pending := [row]):
         code, arguments = tape.operations[each][0], tape.arguments[each]
@@ -27,24 +27,30 @@ def _affine_form(tape: TapeBuilder, row: int) -> tuple[tuple[int, ...], list[int
             seen |= varying
         elif tape.degrees[each]:
             terms.add(each)
-    zero, one, ordered = tape.constant(ZERO), tape.constant(ONE), tuple(sorted(terms))
-    seeds = ({other: one if other == term else zero for other in ordered} for term in ordered)
+    return tuple(sorted(terms))
+
+
+def _weights(tape: TapeBuilder, row: int, terms: Sequence[int]) -> list[int]:
+    """Adds rows for the weights of its terms, and last one for the rest. Every step pays for those."""
+    zero, one = tape.constant(ZERO), tape.constant(ONE)
+    seeds = ({other: one if other == term else zero for other in terms} for term in terms)
     weights = [tape.derivatives([row], seed)[0] for seed in seeds]
     held = {each: each for each in tape.ancestors([*weights, row]) if op.is_held(tape.operations[each][0])}
-    return ordered, tape.substitute([*weights, row], held | dict.fromkeys(ordered, zero))
+    return tape.substitute([*weights, row], held | dict.fromkeys(terms, zero))
 
 
 def level_of(tape: TapeBuilder, distance: int, states: int) -> tuple[int, int]:
     """If a border is a level of one state, that state and the row of the level; else -1 and -1."""
-    terms, weights = _affine_form(tape, distance)
+    terms = _terms(tape, distance)
     if len(terms) != 1 or terms[0] >= states:
         return -1, -1
-    return terms[0], tape.emit(op.DIVIDE, tape.add(None, weights[1], MINUS_ONE), weights[0])
+    weight, rest = _weights(tape, distance, terms)
+    return terms[0], tape.emit(op.DIVIDE, tape.add(None, rest, MINUS_ONE), weight)
 
 
 def may_be_one(tape: TapeBuilder, signs: Sequence[int], states: int) -> list[tuple[int, int]]:
     """The pairs of borders that could coincide although neither is a multiple of the other, as x and x^3 do."""
-    terms = [_affine_form(tape, tape.operations[sign][1])[0] for sign in signs]
+    terms = [_terms(tape, tape.operations[sign][1]) for sign in signs]
     reads = [{row for row in tape.ancestors(each, through_signs=False) if row < states} for each in terms]
     is_curved = [any(tape.operations[row][0] != op.INPUT for row in each) for each in terms]
     return [
@@ -60,7 +66,8 @@ def with_one_sign_for_each_border(tape: TapeBuilder, results: Sequence[int]) -> 
     Where parameters decide whether two borders are one, the tape itself compares them, since a sweep changes them.
     """
     signs = [row for row in tape.ancestors(results) if may_jump(tape.operations[row])]
-    forms = {sign: _affine_form(tape, tape.operations[sign][1]) for sign in signs}
+    arguments = {sign: tape.operations[sign][1] for sign in signs}
+    forms = {sign: (terms := _terms(tape, row), _weights(tape, row, terms)) for sign, row in arguments.items()}
     values = _values(tape)
     earlier: dict[tuple[int, ...], list[tuple[int, tuple[float, ...] | None]]] = {}
     replaced: dict[int, int] = {}

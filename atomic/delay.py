@@ -31,9 +31,5 @@ class TransportDelay(Source):
 
     def external_transition(self, bag: Bag) -> None:
         self.listen(bag)
-        new = self.input.segments(self.signals)[0]
-        time, kink = new.time + self.delay, new.kink if new.time > 0.0 else 0
-        while self.queue.last_time() >= time:
-            kink = min(kink, self.queue.take_last().kink)
-        self.queue.add(new, time, new.until + self.delay, kink)
+        self.queue.supersede(self.input.segments(self.signals)[0], self.delay)
         self.due = self.queue.first_time()

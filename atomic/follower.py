@@ -11,7 +11,7 @@ from ..numerics.expansion import DEGREE
 from ..numerics.formula import Formula
 from ..numerics.polynomial import Polynomial, differentiate, length
 from ..numerics.segment import SMOOTH, UNSET, Segment
-from ..numerics.signs import leaving, passing, scan_signs
+from ..numerics.signs import first_towards, leaving, passing, scan_signs
 from .journal import Journal
 from .messages import Port
 from .scheduled import Scheduled
@@ -138,7 +138,4 @@ def _slope_passes(p: Polynomial, slope: float, side: int, span: float) -> float:
     rate, zeros = scratch(len(p)), scratch_table()
     differentiate(p, 1, rate)
     rate[0] -= slope
-    for index in range(scan_signs(rate[: length(rate)], span, 0.0, zeros, 0, 0.0)[0]):
-        if zeros[index][3] == side:
-            return zeros[index][0]
-    return math.inf
+    return first_towards(zeros, scan_signs(rate[: length(rate)], span, 0.0, zeros, 0, 0.0)[0], float(side))

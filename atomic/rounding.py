@@ -11,7 +11,7 @@ from ..numerics.clock import EPSILON, shortest_step
 from ..numerics.expansion import DEGREE
 from ..numerics.formula import Breakdown, Formula, Sliding
 from ..numerics.polynomial import length
-from ..numerics.signs import scan_signs
+from ..numerics.signs import first_towards, scan_signs
 from .journal import Journal
 from .messages import Port
 from .scheduled import Scheduled
@@ -71,10 +71,7 @@ class Rounding(Scheduled):
         p[0] -= value
         span = max(segment.until - self.time, shortest_step(self.time))
         count, _, _, side = scan_signs(p[: length(p)], span, noise, zeros, 0, 0.0)
-        for index in range(count):
-            if zeros[index][3] == beyond:
-                return side, zeros[index][0]
-        return side, math.inf
+        return side, first_towards(zeros, count, beyond)
 
     def _change(self, level: float) -> None:
         self.changes.add(self.time)

@@ -18,7 +18,7 @@ from .scheduled import Scheduled
 class SegmentQueue:
     """Segments in the order of their times. Those that are `known` beforehand may be endless, so it reads one ahead.
 
-    The compiled kernel has its own form of this.
+    The compiled kernel has its own form of all but `supersede`.
     """
 
     def __init__(self, known: Iterator[Segment]) -> None:
@@ -45,6 +45,13 @@ class SegmentQueue:
 
     def take_last(self) -> Segment:
         return self._waiting.pop()
+
+    def supersede(self, segment: Segment, delay: float) -> None:
+        """Append a segment, delayed, in place of any from that time on. It keeps the sharpest of their kinks."""
+        time, kink = segment.time + delay, segment.kink if segment.time > 0.0 else 0
+        while self.last_time() >= time:
+            kink = min(kink, self.take_last().kink)
+        self.add(segment, time, segment.until + delay, kink)
 
     def add(self, segment: Segment, time: float, until: float, kink: int) -> None:
         """Append a segment, moved to another time."""

@@ -57,10 +57,7 @@ class VaryingDelay(Source):
         kink, queue = self.listen(bag)[1], self.queue
         if self.input.is_known(self.signals) and self.delay.is_known(self.signals):
             new, delay = self.input.segments(self.signals)[0], self.delay.segments(self.signals)[0]
-            jump = new.kink if new.time > 0.0 else 0
-            while queue.last_time() >= new.time:
-                jump = min(jump, queue.take_last().kink)
-            queue.add(new, new.time, new.until, jump)
+            queue.supersede(new, 0.0)
             self.cursor = min(self.cursor, queue.count() - 1)
             if delay.time >= self.time or len(bag) > 1 or new.time < self.time or self.cursor >= queue.count() - 2:
                 self._look_back(kink if self.time > 0.0 else 0)

@@ -133,11 +133,11 @@ def add_output(leaf: Leaf, values: Mapping[str, Expr]) -> Pin:
     return Pin(leaf, port)
 
 
-def announce(leaf: Leaf, edges: list[int]) -> Pin:
-    """Let some edges of an automaton emit one more event."""
-    automaton, port = leaf.part, _free_port(leaf)
+def announce(leaf: Leaf, edges: list[int], port: str | None = None, value: Expr | None = None) -> Pin:
+    """Let some edges of an automaton emit one more event, by default under a new name."""
+    automaton, port = leaf.part, port or _free_port(leaf)
     assert isinstance(automaton, Automaton)
     for index in edges:
-        automaton.edges[index] = replace(automaton.edges[index], emit={**automaton.edges[index].emit, port: None})
+        automaton.edges[index] = replace(automaton.edges[index], emit={**automaton.edges[index].emit, port: value})
     automaton._output_ports[port] = "event"
     return Pin(leaf, port)

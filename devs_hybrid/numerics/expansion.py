@@ -140,7 +140,7 @@ def jump_uncertainty(work: Workspace) -> float:
             soonest = math.inf  # at a tangent it is a higher term that leads out of the noise
             for k in range(1, len(rows[a])):
                 if rows[a][k] != 0.0:
-                    soonest = min(soonest, (noises[a] / abs(rows[a][k])) ** (1.0 / k))
+                    soonest = min(soonest, nth_root(noises[a] / abs(rows[a][k]), k))
             if jumps:
                 found = max(found, soonest if soonest < math.inf else 0.0)
     return found

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from .clock import EPSILON, RESOLUTION, TINY
 from .expansion import BROKEN, DEGREE, Workspace, expand, jump_uncertainty
 from .formula import Breakdown, Signals, Sliding, Taped
-from .polynomial import Polynomial
+from .polynomial import Polynomial, differentiate
 from .signs import sign_within
 from .sparse import SparseMatrix
 from .tape import FLAT, Operation
@@ -53,8 +53,7 @@ class LinkedFlows(Taped):
             work.noises[row] = segments[index].load(time, work.rows[row])
         for index in range(self.sloped):
             p, row = work.rows[len(self.flows) + index], len(self.flows) + len(segments) + index
-            for k in range(DEGREE):
-                work.rows[row][k] = (k + 1) * p[k + 1]
+            differentiate(p, 1, work.rows[row])
             work.noises[row] = 4.0 * EPSILON * abs(p[1]) + 2.0 * abs(p[2]) * RESOLUTION * time
         return work
 

@@ -83,6 +83,14 @@ def leaving(p: Polynomial, sign: int, span: float, noise: float) -> tuple[float,
     return math.inf, 0
 
 
+def first_towards(zeros: Table, count: int, side: float) -> float:
+    """The first of the roots that `scan_signs` found after which the sign is `side`; else infinity."""
+    for index in range(count):
+        if zeros[index][3] == side:
+            return zeros[index][0]
+    return math.inf
+
+
 def passing(p: Polynomial, level: float, side: int, span: float, noise: float) -> float:
     """How soon a polynomial goes over to that side of a level."""
     rest = scratch(len(p))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -16,6 +15,7 @@ from ...expressions.texts import texts_sent
 from ...model.automaton import Automaton, Edge
 from ...model.clusters import Cluster, clusters
 from ...model.discrete import Discrete
+from ...model.observers import announce
 from ...model.parts import Part
 from ...model.system import Flat, Leaf, Pin, System, may_hear_text
 from .automata import Automata, identifier
@@ -128,5 +128,4 @@ def _announce(leaf: Leaf, index: int, value: Expr | None, pins: list[Pin]) -> No
     if (pin := next((pin for pin in pins if pin.leaf is leaf), None)) is None:
         taken = {*automaton.input_ports(), *automaton.output_ports(), *automaton.params}
         pins.append(pin := Pin(leaf, identifier(f"{next(iter(edge.emit))}_sent", taken)))
-    automaton.edges[index] = replace(edge, emit={**edge.emit, pin.port: value})
-    automaton._output_ports[pin.port] = "event"
+    announce(leaf, [index], pin.port, value)
